@@ -1,0 +1,78 @@
+"""Balance-informed sensitivity analysis for matched and stratified observational studies.
+
+A `SensitivityModel`, any `BalanceConstraint` and a `NullHypothesis` compose, in an `Analysis` of
+a `Study`, into one fractional program. The public names are those in ``__all__``, here and in
+`toolkit.matching`, `toolkit.simulation`, `toolkit.testing` and `toolkit.validators`.
+"""
+
+from toolkit import validators
+from toolkit.analysis import Analysis
+from toolkit.compilation import compiled
+from toolkit.data.learners import fit_learner
+from toolkit.data.sets import Sets
+from toolkit.data.study import Study
+from toolkit.errors import (
+    ApproximationWarning,
+    DataError,
+    DataWarning,
+    PluginError,
+    SolverError,
+    ToolkitWarning,
+    UnsupportedError,
+)
+from toolkit.inference.result import ConstraintResult, Interval, Result
+from toolkit.inference.tester import Decision
+from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.interfaces.null import NullHypothesis
+from toolkit.nulls.neyman import NeymanNull
+from toolkit.nulls.sharp import SharpNull
+from toolkit.program.program import Program, Solution, Status
+from toolkit.program.region import Allocation, Formulation, Region
+from toolkit.program.set_region import SetRegion
+from toolkit.reports.curves import Curve, Frontier
+from toolkit.reports.summary import Summary
+from toolkit.solvers.conic import Conic, Dinkelbach
+from toolkit.solvers.decomposition import Decomposition
+from toolkit.solvers.solver import Solver
+
+__all__ = [
+    "Allocation",
+    "Analysis",
+    "ApproximationWarning",
+    "BalanceConstraint",
+    "BalanceScore",
+    "Conic",
+    "ConstraintResult",
+    "Curve",
+    "DataError",
+    "DataWarning",
+    "Decision",
+    "Decomposition",
+    "Dinkelbach",
+    "Formulation",
+    "Frontier",
+    "Interval",
+    "NeymanNull",
+    "NullHypothesis",
+    "Part",
+    "PluginError",
+    "Program",
+    "Region",
+    "Result",
+    "SensitivityModel",
+    "SetRegion",
+    "Sets",
+    "SharpNull",
+    "Solution",
+    "Solver",
+    "SolverError",
+    "Status",
+    "Study",
+    "Summary",
+    "ToolkitWarning",
+    "UnsupportedError",
+    "compiled",
+    "fit_learner",
+    "validators",
+]

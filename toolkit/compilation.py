@@ -1,0 +1,21 @@
+"""Compilation of numerical kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a kernel with numba on its first call, and cache it on disk where possible.
+
+    Decorating imports numba, so keep kernels in a module that is imported when first needed.
+    Division by zero gives infinity or nan, as in numpy.
+    """
+    import numba
+
+    try:
+        return numba.njit(function, cache=True, error_model="numpy")
+    except RuntimeError:
+        # Neither the installation nor the user's cache folder is writable.
+        return numba.njit(function, error_model="numpy")

@@ -1,0 +1,1 @@
+"""A study's rows: reading, checking and grouping them."""

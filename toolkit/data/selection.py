@@ -1,0 +1,75 @@
+"""Which rows of a table enter a study, and in which arm."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from toolkit.arrays import Booleans, Integers
+from toolkit.data.table import Table, as_text
+from toolkit.errors import DataError, first_few
+
+# What a missing value becomes when a column is cast to text or written by R, SAS or a database.
+_UNMATCHED = frozenset({"NA", "N/A", "<NA>", "NaN", "nan", "None", "null", "NULL", "."})
+_BINARY = {"0": "0", "0.0": "0", "false": "0", "1": "1", "1.0": "1", "true": "1"}
+
+
+def read_sets(table: Table, column: str | None) -> tuple[Integers, NDArray[Any]]:
+    """Number each row's set, with -1 for a row that was not matched."""
+    if column is None:
+        return np.zeros(len(table), dtype=np.intp), np.array(["all"])
+    codes, labels = table.labels(column, np.arange(len(table)))
+    if labels.dtype.kind == "O":
+        unmatched = [code for code, label in enumerate(labels) if label in _UNMATCHED]
+        codes = np.where(np.isin(codes, unmatched), -1, codes)
+    return codes, labels
+
+
+def read_treatment(
+    table: Table, column: str, rows: Integers, treated: object, *, remedy: str
+) -> Booleans:
+    """Tell the treated rows from the controls, never guessing what a label means."""
+    codes, labels = table.labels(column, rows)
+    if (codes < 0).any():
+        raise DataError(
+            f"Column {column!r} is missing in {table.name_rows(rows[codes < 0])}. Fill it in, "
+            f"or {remedy}."
+        )
+    arms = [_spell_arm(label) for label in labels]
+    found = f"Column {column!r} has the labels {first_few(labels.tolist(), 10)}"
+    if len(set(arms)) > 2:
+        raise DataError(f"{found}, but a treatment must have exactly two. Recode or remove rows.")
+    if treated is None and not set(arms) <= {"0", "1"}:
+        raise DataError(f"{found}. Say which is the treatment with treated=.")
+    wanted = "1" if treated is None else _spell_arm(treated)
+    if treated is not None and arms and wanted not in arms:
+        raise DataError(f"{found}, and treated={treated!r} is not among them.")
+    return np.array([arm == wanted for arm in arms], dtype=bool)[codes]
+
+
+def _spell_arm(label: object) -> str:
+    text = as_text(label)
+    return _BINARY.get(text.lower(), text)
+
+
+def in_two_armed_set(codes: Integers, treatment: Booleans) -> Booleans:
+    """Which rows belong to a set that has both treated units and controls."""
+    treated = np.bincount(codes, weights=treatment)
+    return ((treated > 0) & (treated < np.bincount(codes)))[codes]
+
+
+def refuse_repeated_units(table: Table, column: str, rows: Integers) -> None:
+    """Refuse matching with replacement, under which sets are not independent."""
+    codes, labels = table.labels(column, rows)
+    if (codes < 0).any():
+        raise DataError(
+            f"Column {column!r} is missing in {table.name_rows(rows[codes < 0])}, so those "
+            "units cannot be told apart."
+        )
+    repeated = labels[np.bincount(codes) > 1]
+    if len(repeated):
+        raise DataError(
+            f"Column {column!r} repeats the units {first_few(repeated.tolist())}. The analysis "
+            "assumes that sets are independent, which matching with replacement breaks: its "
+            "p-values would be too small. Match without replacement; full matching uses every unit."
+        )

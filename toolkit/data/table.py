@@ -1,0 +1,167 @@
+"""The one place where a user's table is read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from toolkit.arrays import Booleans, Floats, Integers
+from toolkit.errors import DataError, first_few, suggest
+
+Column = Any
+"""A column's name, or its values with one for each row of the frame."""
+
+
+@attrs.frozen(eq=False, repr=False)
+class Table:
+    """A private copy of a data frame, with conversions whose errors name the column and rows."""
+
+    frame: Any
+
+    @classmethod
+    def read(cls, data: Any) -> Table:
+        """Copy a pandas or polars data frame, or a mapping from names to arrays."""
+        import pandas as pd
+
+        if isinstance(data, pd.DataFrame):
+            return cls(data.copy())
+        if hasattr(data, "get_columns"):
+            data = {column.name: column for column in data.get_columns()}
+        if not isinstance(data, Mapping):
+            raise TypeError(
+                "Expected a pandas or polars data frame, or a dict of arrays; "
+                f"got {type(data).__name__}."
+            )
+        columns = {name: _as_series(values, repr(name)) for name, values in data.items()}
+        lengths = {name: len(values) for name, values in columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise DataError(f"The columns must be equally long; their lengths are {lengths}.")
+        indexes = [values.index for values in data.values() if isinstance(values, pd.Series)]
+        if not all(index.equals(indexes[0]) for index in indexes):
+            raise DataError("The Series have different indexes. Align them, or pass arrays.")
+        frame = pd.DataFrame(columns, copy=True)
+        return cls(frame.set_axis(indexes[0]) if indexes else frame)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def series(self, column: Column) -> Any:
+        """Look up a column by name, or check that given values fit the rows."""
+        import pandas as pd
+
+        if np.isscalar(column):
+            if column not in self.frame.columns:
+                raise DataError(
+                    f"There is no column {column!r}. {suggest(column, self.frame.columns)}"
+                )
+            series = self.frame[column]
+            if series.ndim != 1:
+                raise DataError(f"Several columns are named {column!r}. Rename all but one.")
+            return series
+        series = _as_series(column, "The array")
+        if len(series) != len(self):
+            raise DataError(
+                f"An array needs one value for each of the frame's {len(self)} rows; "
+                f"got {len(series)}."
+            )
+        if isinstance(column, pd.Series) and not column.index.equals(self.frame.index):
+            raise DataError("The Series' index is not the frame's. Align it, or pass an array.")
+        return series
+
+    def missing(self, column: Column, rows: Integers) -> Booleans:
+        """Which of these rows hold a missing value or blank text."""
+        values = self.series(column).iloc[rows]
+        absent = values.isna().to_numpy()
+        if values.dtype.kind in "biuf":
+            return absent
+        return absent | np.array([isinstance(v, str) and not v.strip() for v in values], bool)
+
+    def parse(self, column: Column, rows: Integers) -> Floats:
+        """Read these rows as numbers, with nan for whatever is not one."""
+        series = self.series(column)
+        if series.dtype.kind in "biuf":
+            return series.to_numpy(dtype=float, na_value=np.nan)[rows]
+        return np.array([_as_number(value) for value in series.iloc[rows]], dtype=float)
+
+    def numbers(self, column: Column, rows: Integers) -> Floats:
+        """Read these rows as finite numbers, or say which are not."""
+        numbers = self.parse(column, rows)
+        bad = rows[~np.isfinite(numbers)]
+        if len(bad):
+            absent = self.missing(column, bad)
+            if not absent.all():
+                raise self.not_numbers(column, bad[~absent])
+            listed = [column] if np.isscalar(column) else "[its name]"
+            raise DataError(
+                f"{describe(column)} is missing in {self.name_rows(bad)}. Fill it in, or leave "
+                f"such rows out by building the study with drop_missing={listed}."
+            )
+        return numbers
+
+    def not_numbers(self, column: Column, rows: Integers, remedy: str = "") -> DataError:
+        """The error for rows that hold infinity or text where a number belongs."""
+        values = self.series(column).iloc[np.sort(rows)[:5]].tolist()
+        return DataError(
+            f"{describe(column)} must hold finite numbers, but has {first_few(values)} in "
+            f"{self.name_rows(rows)}. Write decimals with a point, and leave unknown values "
+            f"empty.{remedy}"
+        )
+
+    def labels(self, column: Column, rows: Integers) -> tuple[Integers, NDArray[Any]]:
+        """Number the distinct labels in these rows; a missing or blank one gets -1.
+
+        Text is compared as text once trimmed, so that "1.1" and "1.10" differ.
+        """
+        import pandas as pd
+
+        codes, distinct = pd.factorize(self.series(column).iloc[rows])
+        labels = np.asarray(distinct)
+        if labels.dtype.kind == "O":
+            texts = np.array([as_text(label) or None for label in labels], dtype=object)
+            merged, distinct = pd.factorize(texts)
+            codes = np.append(merged, -1)[codes]
+            if any(isinstance(label, str) for label in labels) or len(distinct) < len(labels):
+                labels = np.asarray(distinct)
+        return codes, labels
+
+    def name_rows(self, rows: Integers) -> str:
+        """Quote rows as the user would look them up: by the frame's index."""
+        return f"row{'s' * (len(rows) > 1)} {first_few(self.frame.index[np.sort(rows)].tolist())}"
+
+
+def describe(column: Column) -> str:
+    return f"Column {column!r}" if np.isscalar(column) else "The array"
+
+
+def as_text(label: object) -> str:
+    """Spell a label so that 1, 1.0 and " 1" agree."""
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        return str(int(label))
+    return str(label).strip()
+
+
+def _as_number(value: Any) -> float:
+    try:
+        # Python would read "1_5" as fifteen.
+        return np.nan if isinstance(value, str) and "_" in value else float(value)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def _as_series(values: Any, name: str) -> Any:
+    import pandas as pd
+
+    if isinstance(values, pd.Series):
+        return values.reset_index(drop=True)
+    if hasattr(values, "null_count"):
+        if str(values.dtype).startswith(("Categorical", "Enum")):
+            return pd.Series(values.to_list(), dtype="category")
+        # polars turns integers with nulls into floats, which would merge long labels.
+        values = np.array(values.to_list(), object) if values.null_count() else values.to_numpy()
+    if np.ndim(values) != 1:
+        raise DataError(f"{name} must be one-dimensional; got shape {np.shape(values)}.")
+    return pd.Series(values)

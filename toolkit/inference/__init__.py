@@ -1,0 +1,1 @@
+"""From a solver's bound to p-values, sensitivity values and intervals."""

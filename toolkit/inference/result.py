@@ -1,0 +1,172 @@
+"""What an analysis returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.inference.tester import Tester
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.interfaces.null import NullHypothesis
+from toolkit.program.program import Status, deviate
+from toolkit.reports.summary import data_frame, html_table
+
+
+class Interval(NamedTuple):
+    """A range of effects. An end may be infinite; both are nan if the range is empty."""
+
+    low: float
+    high: float
+
+    def __repr__(self) -> str:
+        return f"Interval(low={self.low:.6g}, high={self.high:.6g})"
+
+
+@attrs.frozen
+class ConstraintResult:
+    """A balance test at the worst-case allocation.
+
+    Attributes
+    ----------
+    name : str
+    level : float
+    deviate : float
+        The standardized imbalance that the allocation leaves unexplained.
+    limit : float
+        The largest absolute deviate that the test allows.
+    binding : bool
+        Whether the deviate is at that limit, so that the constraint shapes the answer.
+    """
+
+    name: str
+    level: float
+    deviate: float
+    limit: float
+    binding: bool
+
+
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Result:
+    """The worst case under one model. Its numbers are nan if the model is falsified.
+
+    Attributes
+    ----------
+    pvalue : float
+        The upper bound on the p-value, adjusted for the balance tests' level.
+    conditional_pvalue : float
+        The bound before any level or error rate is added.
+    deviate : float
+        A lower bound on the least deviate. One-sided, it is positive when the data lean towards
+        the alternative; two-sided, it is never negative.
+    gap : float
+        How far the squared deviate at `probabilities` may lie from `squared_deviate`.
+    status : Status
+        Equal to "optimal", "approximate" or "falsified".
+    probabilities : ndarray
+        The worst-case chance of treatment for each row of the frame; nan for a row left out.
+    constraints : tuple of ConstraintResult
+    notes : tuple of str
+        The approximations made, in words.
+    solver : str
+        The algorithm that gave the answer.
+    iterates : tuple of float
+        The squared deviate after each of its steps.
+    parts : tuple of Result
+        For a split analysis, each part's own result, with the p-value that it implies for the
+        whole. The deviate above is that of the part with the smallest.
+    """
+
+    pvalue: float = math.nan
+    conditional_pvalue: float = math.nan
+    deviate: float = math.nan
+    gap: float = math.nan
+    status: Status
+    probabilities: Floats
+    constraints: tuple[ConstraintResult, ...] = ()
+    notes: tuple[str, ...] = ()
+    solver: str
+    iterates: tuple[float, ...] = ()
+    parts: tuple[Result, ...] = ()
+
+    @property
+    def squared_deviate(self) -> float:
+        """The square of `deviate`: d* for a two-sided test."""
+        return self.deviate * self.deviate
+
+    def __repr__(self) -> str:
+        if self.status is Status.FALSIFIED:
+            return "Result(status='falsified': no allocation in the model passes the balance test)"
+        return (
+            f"Result(pvalue={self.pvalue:.4g}, deviate={self.deviate:.4g}, status='{self.status}')"
+        )
+
+    def to_frame(self) -> Any:
+        """The result's numbers and status, as a pandas data frame of one row."""
+        return data_frame([as_row(self)])
+
+    def _repr_html_(self) -> str:
+        return html_table(self.to_frame())
+
+
+def as_row(result: Result) -> dict[str, Any]:
+    names = ("pvalue", "conditional_pvalue", "deviate", "squared_deviate", "gap")
+    return {name: getattr(result, name) for name in names} | {"status": result.status.value}
+
+
+def evaluate(testers: Sequence[Tester], model: SensitivityModel, null: NullHypothesis) -> Result:
+    """Test each part of the study, and combine them by Bonferroni's rule."""
+    parts = tuple(_evaluate_part(tester, model, null) for tester in testers)
+    if len(parts) == 1:
+        return parts[0]
+    for part in parts:
+        if part.status is Status.FALSIFIED:
+            return attrs.evolve(part, parts=parts)
+    strongest = min(parts, key=lambda part: part.pvalue)
+    return attrs.evolve(
+        strongest,
+        conditional_pvalue=min(1.0, len(parts) * strongest.conditional_pvalue),
+        probabilities=np.fmax.reduce([part.probabilities for part in parts]),
+        constraints=tuple(constraint for part in parts for constraint in part.constraints),
+        parts=parts,
+    )
+
+
+def _evaluate_part(tester: Tester, model: SensitivityModel, null: NullHypothesis) -> Result:
+    study, program = tester.sample.study, tester.program(model, null)
+    solution = tester.solve(null, program)
+    caveat = program.region.caveat
+    notes = (*solution.caveats, *([caveat] if caveat else []))
+    found = solution.allocation
+    if found is None:
+        nothing = study.to_rows(np.full(len(study), np.nan))
+        return Result(
+            status=Status.FALSIFIED, probabilities=nothing, notes=notes, solver=solution.solver
+        )
+    rule = tester.rule(model, null, program)
+    # An outcome that no assignment could change is no evidence for either side.
+    evidence = solution.lower if tester.outcome_scores(null).any() else -math.inf
+    imbalances = map(deviate, found.excess[1:], found.variance[1:])
+    return Result(
+        pvalue=rule.pvalue(evidence),
+        conditional_pvalue=rule.conditional(evidence),
+        deviate=solution.lower,
+        gap=abs(solution.upper * abs(solution.upper) - solution.lower * abs(solution.lower)),
+        status=Status.APPROXIMATE if notes else Status.OPTIMAL,
+        probabilities=study.to_rows(program.region.probabilities(found.point).clip(0, 1)),
+        constraints=tuple(
+            ConstraintResult(
+                test.name, test.level, z, limit, bool(solution.lower) and abs(z) > limit - 5e-3
+            )
+            for test, z, limit in zip(
+                tester.sample.tests, imbalances, program.limits.tolist(), strict=True
+            )
+        ),
+        notes=notes,
+        solver=solution.solver,
+        iterates=solution.iterates,
+    )

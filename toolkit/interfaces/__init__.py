@@ -1,0 +1,1 @@
+"""The three abstract interfaces that compose into one program."""

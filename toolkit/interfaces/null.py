@@ -1,0 +1,62 @@
+"""The interface of a null hypothesis."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.data.study import Study
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.program.program import Program
+from toolkit.program.region import Region
+from toolkit.solvers.solver import Solver
+
+Tail = Callable[[float], float]
+
+
+def normal_tail(deviate: float) -> float:
+    return math.erfc(deviate / math.sqrt(2)) / 2
+
+
+class NullHypothesis(ABC):
+    """A hypothesis about the treatment's effects, and the statistic that tests it.
+
+    Subclass it as a frozen attrs class and define `statistic`; the other methods suit any sharp
+    null as they stand. Intervals vary a field named ``effect``.
+    """
+
+    @abstractmethod
+    def statistic(self, study: Study) -> Floats:
+        """One score a unit which, if the null holds, is the same under every assignment.
+
+        A large total among the treated is evidence of an effect above the hypothesised one.
+        """
+
+    def region(self, study: Study, model: SensitivityModel, scores: Floats) -> Region:
+        """The moments that the statistics could have under this null and this model."""
+        return model.region(study, scores)
+
+    def solver(self, requested: Solver) -> Solver:
+        """The solver to use, given the one that the user asked for."""
+        return requested
+
+    def tail(self, program: Program) -> Tail:
+        """The decreasing function that turns a deviate into a one-sided p-value."""
+        return normal_tail
+
+    @property
+    def jointly_normal(self) -> bool:
+        """Whether outcome and balance statistics are jointly normal in the limit.
+
+        If so, fixed balance scores of total level ``a`` raise a p-value to ``(1 - a) p + a``,
+        by Sidak's inequality. If not, they raise it to ``p + a``.
+        """
+        return True
+
+    def effect_scale(self, study: Study) -> tuple[float, float]:
+        """A rough estimate of the effect and a natural step, from which intervals are sought."""
+        centred = study.sets.centre(study.outcome)
+        weights = study.sets.centre(study.treatment.astype(float))
+        return float(weights @ centred / (weights @ weights)), float(np.abs(centred).mean()) or 1.0

@@ -1,0 +1,91 @@
+"""Outcome scores: functions of the responses and the sets, never of the treatment."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.data.study import Study
+from toolkit.errors import DataError
+from toolkit.program.statistics import ROUNDING, one_per_unit
+from toolkit.validators import check_choice
+
+Scores = str | Callable[..., Any]
+
+_NAMES = ("mean", "rank", "aligned_rank", "signed_rank", "huber")
+
+
+def check_scores(instance: object, attribute: Any, value: Scores) -> None:
+    if not callable(value):
+        check_choice(attribute.name, value, _NAMES)
+
+
+def score(study: Study, y: Floats, scores: Scores, *, inner: float, trim: float) -> Floats:
+    """Score the responses `y` by name or with a callable."""
+    if callable(scores):
+        parameters = _required_parameters(scores)
+        values = scores(y, study.sets.index) if parameters > 1 else scores(y)
+        return one_per_unit(values, len(study), "The scores callable")
+    if scores == "mean":
+        return y
+    if scores == "rank":
+        return _ranks(y, _resolution(y, study.outcome))
+    if scores == "aligned_rank":
+        return _ranks(study.sets.centre(y), _resolution(y, study.outcome))
+    if scores == "signed_rank":
+        study.require_matched('scores="signed_rank"', 'Use "aligned_rank".', pairs=True)
+        return _signed_ranks(y, _resolution(y, study.outcome))
+    from toolkit.nulls.huber import huber_scores
+
+    huber, scale = huber_scores(study.sets, y, inner, trim)
+    if scale <= _resolution(y, study.outcome):
+        raise DataError(
+            "Huber scores need a scale, but the median absolute difference within sets is zero, "
+            'as it often is for a binary outcome. Use scores="mean" or "aligned_rank".'
+        )
+    return huber
+
+
+def _required_parameters(function: Callable[..., Any]) -> int:
+    if isinstance(function, np.ufunc):
+        return function.nin
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # Some built-in functions have no signature.
+        return 1
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+
+
+def _resolution(y: Floats, outcome: Floats) -> float:
+    """The distance below which two responses are taken for a tie that rounding has broken.
+
+    Typical sizes are used, not the largest, so that an outlier cannot merge distinct values.
+    """
+    sizes = np.maximum(np.abs(y), np.abs(outcome))
+    deviations = np.abs(y - np.median(y))
+    return ROUNDING * _median_positive(sizes) + 1e-11 * _median_positive(deviations)
+
+
+def _median_positive(values: Floats) -> float:
+    return float(np.median(values[values > 0])) if values.any() else 0.0
+
+
+def _ranks(values: Floats, resolution: float) -> Floats:
+    """Ranks from 1, with ties sharing their average."""
+    order = np.argsort(values)
+    ordered = values[order]
+    rises = np.diff(ordered) > resolution + ROUNDING * np.abs(ordered[1:])
+    edges = np.flatnonzero(np.concatenate([[True], rises, [True]]))
+    ranks = np.empty(len(values))
+    ranks[order] = np.repeat((edges[:-1] + edges[1:] + 1) / 2, np.diff(edges))
+    return ranks
+
+
+def _signed_ranks(y: Floats, resolution: float) -> Floats:
+    """Give each pair's rank to its larger response. Zero differences are ranked, then score 0."""
+    differences = y[::2] - y[1::2]
+    ranks = _ranks(np.abs(differences), resolution)
+    larger = np.column_stack([differences > resolution, differences < -resolution])
+    return (ranks[:, None] * larger).ravel()

@@ -1,0 +1,93 @@
+"""Fisher's sharp null."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toolkit import validators
+from toolkit.arrays import Floats
+from toolkit.data.learners import fit_learner
+from toolkit.data.study import Study
+from toolkit.interfaces.null import NullHypothesis
+from toolkit.nulls.scores import Scores, check_scores, score
+from toolkit.program.statistics import ROUNDING, one_per_unit
+from toolkit.reports.reprs import brief_repr
+
+
+@attrs.frozen(repr=False)
+class SharpNull(NullHypothesis):
+    """Every unit's effect is known, so that ``y = outcome - effect * treatment`` is fixed.
+
+    Parameters
+    ----------
+    effect : float
+        The constant effect, or the parameter of `effect_model`.
+    scores : str or callable
+        "mean", "rank", "aligned_rank", "signed_rank" (pairs), "huber", or a function ``f(y)`` or
+        ``f(y, sets)`` that returns a score for each unit; ``sets`` numbers each unit's set.
+    effect_model : callable, optional
+        ``effect_model(effect, study)`` gives each unit's effect; controls' entries are ignored.
+        Intervals assume that it increases with `effect`.
+    covariates : list of str
+        Score the residuals of a regression of ``y`` on these columns, refitted for each effect.
+    regressor : scikit-learn regressor, optional
+        The regression to use; by default, least squares.
+    inner, trim : float
+        Huber's function rises from 0 at `inner` to 1 at `trim`, in units of the median absolute
+        difference within sets.
+    """
+
+    effect: float = attrs.field(default=0.0, validator=validators.finite)
+    scores: Scores = attrs.field(default="mean", validator=check_scores)
+    effect_model: Callable[[float, Study], ArrayLike] | None = attrs.field(
+        default=None,
+        validator=attrs.validators.optional(attrs.validators.is_callable()),
+        kw_only=True,
+    )
+    covariates: tuple[str, ...] = attrs.field(
+        default=(), converter=validators.as_names, kw_only=True
+    )
+    regressor: Any = attrs.field(default=None, kw_only=True)
+    inner: float = attrs.field(default=0.0, validator=validators.finite, kw_only=True)
+    trim: float = attrs.field(default=3.0, validator=validators.finite, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= self.inner < self.trim:
+            raise ValueError(f"Need 0 <= inner < trim; got inner={self.inner}, trim={self.trim}.")
+        if self.regressor is not None and not self.covariates:
+            raise ValueError("A regressor needs covariates to adjust for.")
+
+    def __repr__(self) -> str:
+        return brief_repr(self, always=("effect", "scores"))
+
+    def statistic(self, study: Study) -> Floats:
+        effects: Any = self.effect
+        if self.effect_model is not None:
+            modelled = self.effect_model(self.effect, study)
+            effects = np.full(len(study), modelled) if np.ndim(modelled) == 0 else modelled
+            effects = one_per_unit(effects, len(study), "effect_model")
+        y = study.outcome - effects * study.treatment
+        size = np.abs(study.outcome).max()
+        if np.abs(study.sets.centre(y)).max() <= ROUNDING * size:
+            return np.zeros(len(study))
+        if self.covariates:
+            residuals = self._residuals(study, y - y.mean())
+            # A perfect fit leaves rounding error, which scaling would blow up into a signal.
+            if np.abs(residuals).max() <= ROUNDING * size + 1e-10 * np.ptp(y):
+                return np.zeros(len(study))
+            y = residuals
+        return score(study, y, self.scores, inner=self.inner, trim=self.trim)
+
+    def effect_scale(self, study: Study) -> tuple[float, float]:
+        return super().effect_scale(study) if self.effect_model is None else (self.effect, 1.0)
+
+    def _residuals(self, study: Study, y: Floats) -> Floats:
+        x = study.covariates(self.covariates)
+        if self.regressor is not None:
+            return y - fit_learner(self.regressor, x, y).predict(x)
+        x = x[:, np.ptp(x, axis=0) > 0]
+        x = (x - x.mean(axis=0)) / x.std(axis=0)
+        return y - x @ np.linalg.lstsq(x, y)[0]

@@ -1,0 +1,97 @@
+"""The region of the weak null: inverse-probability weights in a box."""
+
+from functools import cached_property
+
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.data.study import Study
+from toolkit.errors import PluginError
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.program.region import Allocation, Formulation, Region
+
+
+class WeightBox(Region):
+    """Weights ``w = 1 / (n p)``, where ``p`` is the chance of the assignment seen in a set of ``n``.
+
+    With ``x`` being ``n`` times a set's treated-minus-control difference in mean scores, and ``w``
+    between `low` and `high`::
+
+        excess   = sum w x
+        variance = sum x^2 ((low + high) w - low high)  >=  sum (w x)^2
+    """
+
+    def __init__(self, study: Study, model: SensitivityModel, scores: Floats) -> None:
+        self.study, sizes = study, study.sets.sizes
+        least, greatest = _checked_range(study, model)
+        self.low, self.high = 1 / (sizes * greatest), 1 / (sizes * least)
+
+        factors = (sizes**2 / (sizes - 1))[study.sets.index] * study.signs
+        # For each unit, the x that its set would show had that unit been singled out.
+        possible = scores * factors
+        x = possible[:, study.singled_out]
+        x[np.abs(x) <= 1e-13 * study.sets.max(np.abs(possible))] = 0.0
+        norms = np.linalg.norm(x * np.sqrt(self.low * self.high), axis=1, keepdims=True)
+        self.x, self._possible = x / np.where(norms > 0, norms, 1), possible[0]
+        self._slopes = self.x**2 * (self.low + self.high)
+        self._offsets = self.x**2 @ (self.low * self.high)
+
+    def at(self, w: Floats) -> Allocation:
+        return Allocation(w, self.x @ w, self._slopes @ w - self._offsets)
+
+    def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
+        found = self.at(np.where(a @ self.x >= b @ self._slopes, self.low, self.high))
+        return found, a @ found.excess - b @ found.variance
+
+    def formulate(self) -> Formulation:
+        import cvxpy as cp
+
+        share = cp.Variable(len(self.low))
+        w = self.low + cp.multiply(self.high - self.low, share)
+        variance = [
+            slope @ w - offset for slope, offset in zip(self._slopes, self._offsets, strict=True)
+        ]
+        return Formulation(w, self.x @ w, variance, [share >= 0, share <= 1])
+
+    def probabilities(self, point: Floats) -> Floats:
+        """Only the observed assignment's chance matters; the others share what is left."""
+        study, sizes = self.study, self.study.sets.sizes
+        seen = 1 / (sizes * point)
+        p = ((1 - seen) / (sizes - 1))[study.sets.index]
+        p[study.singled_out] = seen
+        return study.chance_of_treatment(p)
+
+    @property
+    def pair_gamma(self) -> float:
+        """For pairs, the least gamma at which Rosenbaum's model holds this box."""
+        return float(max(2 * self.high.max() - 1, 1 / (2 * self.low.min() - 1)))
+
+    @cached_property
+    def skewness(self) -> float:
+        """An estimate of how negative the skewness of the outcome's excess can be.
+
+        One part is that of a term with mean zero whose weight is `low` when it is positive and
+        `high` when negative. The other is the skewness under randomization, which skewed outcomes
+        cause in sets larger than pairs.
+        """
+        size, product = np.abs(self.x[0]), self.low * self.high
+        # The norm of x makes the variance, sum x^2 low high, equal to 1.
+        from_bias = size**3 @ (product * (self.high - self.low))
+        shares = 1 / self.study.sets.sizes[self.study.sets.index]
+        spread = self._possible**2 @ shares
+        from_design = abs(self._possible**3 @ shares) / spread**1.5 if spread else 0.0
+        return float(from_bias + from_design)
+
+
+def _checked_range(study: Study, model: SensitivityModel) -> tuple[Floats, Floats]:
+    least, greatest = (np.asarray(end, dtype=float) for end in model.probability_range(study))
+    shape = (len(study.sets),)
+    if not (
+        least.shape == greatest.shape == shape
+        and np.all((least > 0) & (least <= greatest + 1e-12) & (greatest < 1))
+    ):
+        raise PluginError(
+            f"{type(model).__name__}.probability_range must give two arrays of shape {shape}, "
+            "one entry a set, with 0 < least <= greatest < 1."
+        )
+    return np.minimum(least, greatest), greatest

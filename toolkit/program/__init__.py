@@ -1,0 +1,1 @@
+"""The fractional program, and the regions over which it is solved."""

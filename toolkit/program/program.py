@@ -1,0 +1,91 @@
+"""The fractional program, and a solver's answer to it."""
+
+from __future__ import annotations
+
+import math
+from enum import StrEnum
+
+import attrs
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.program.region import Allocation, Region
+
+LARGEST_MEAN = (
+    "The deviate can be negative, so it is taken where the statistic's mean is largest: "
+    "the p-value is above 0.5 and not exact."
+)
+
+
+class Status(StrEnum):
+    """How far a result can be trusted. Members equal their names in lower case."""
+
+    OPTIMAL = "optimal"
+    """The worst case was found, to within the gap."""
+    APPROXIMATE = "approximate"
+    """An approximation was used; the result's notes say which."""
+    FALSIFIED = "falsified"
+    """No allocation in the model passes the balance test: the data refute this gamma."""
+
+
+@attrs.frozen(eq=False)
+class Program:
+    """Minimise ``e[0] / sqrt(V[0])`` over a region, subject to ``|e[k]| <= limit[k] sqrt(V[k])``.
+
+    Here ``e`` and ``V`` are an allocation's excess and variance. The outcome's scores may all be
+    zero; the deviate is then 0, and only feasibility is in question.
+
+    Attributes
+    ----------
+    region : Region
+    limits : ndarray
+        The largest absolute deviate allowed to each balance statistic.
+    two_sided : bool
+        Whether to minimise the deviate's absolute value.
+    """
+
+    region: Region
+    limits: Floats
+    two_sided: bool
+
+    def violation(self, excess: Floats, variance: Floats) -> float:
+        """How far the worst balance constraint is from holding; not positive if all do."""
+        if not len(self.limits):
+            return -math.inf
+        return float((np.abs(excess[1:]) - self.limits * np.sqrt(variance[1:])).max())
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Solution:
+    """Bounds on a program's least deviate.
+
+    Attributes
+    ----------
+    solver : str
+        The algorithm that gave the answer.
+    allocation : Allocation or None
+        A feasible allocation that attains `upper`, or None if the program is infeasible.
+    lower, upper : float
+        The bounds. Inference uses `lower`, the safe side.
+    caveats : tuple of str
+        The approximations made, if any.
+    iterates : tuple of float
+        The squared deviate of the best feasible allocation after each step.
+    restart : object
+        Whatever would help the same solver to start on a neighbouring program.
+    """
+
+    solver: str
+    allocation: Allocation | None = None
+    lower: float = math.nan
+    upper: float = math.nan
+    caveats: tuple[str, ...] = ()
+    iterates: tuple[float, ...] = ()
+    restart: object = None
+
+
+def deviate(excess: float, variance: float) -> float:
+    """The standardized statistic, which is 0 for a statistic that cannot vary."""
+    if variance > 0:
+        return float(excess) / math.sqrt(variance)
+    return math.copysign(math.inf, excess) if excess else 0.0

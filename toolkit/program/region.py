@@ -1,0 +1,75 @@
+"""Everything that a solver may know about a sensitivity model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from toolkit.arrays import Floats
+
+
+@attrs.frozen(eq=False)
+class Allocation:
+    """One allocation of hidden bias, and the moments of the statistics under it.
+
+    Attributes
+    ----------
+    point : ndarray
+        The region's own coordinates. Averages of points must lie in the region too.
+    excess : ndarray
+        For each statistic, its observed value less its mean. Linear in the point.
+    variance : ndarray
+        For each statistic, its variance. Concave in the point.
+    """
+
+    point: Floats
+    excess: Floats
+    variance: Floats
+
+
+@attrs.frozen(eq=False)
+class Formulation:
+    """A region in cvxpy's terms: an `Allocation` made of expressions, and its constraints."""
+
+    point: Any
+    excess: Any
+    variance: Sequence[Any]
+    constraints: Sequence[Any]
+
+
+class Region(ABC):
+    """The convex set of allocations that a model allows, for given statistics.
+
+    Statistic 0 is the outcome's and the others test balance. A region offers `support`,
+    `formulate` or both. It serves one solve, and may keep state between calls.
+    """
+
+    caveat: str | None = None
+    """Why the answer is only approximate, if it is. Results carry this sentence."""
+
+    @property
+    def has_oracle(self) -> bool:
+        """Whether `support` is available."""
+        return type(self).support is not Region.support
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether `formulate` is available."""
+        return type(self).formulate is not Region.formulate
+
+    def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
+        """Minimise ``a @ excess - b @ variance``, where ``b >= 0``.
+
+        Returns an allocation that should come within `tolerance` of the minimum, and a number
+        that must not exceed the minimum.
+        """
+        raise NotImplementedError
+
+    def formulate(self) -> Formulation:
+        """State the region for cvxpy."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def probabilities(self, point: Floats) -> Floats:
+        """Each unit's chance of treatment at this point."""

@@ -1,0 +1,1 @@
+"""What people read: results, tables, summaries and plots."""

@@ -1,0 +1,51 @@
+"""Results over a range of gammas."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import attrs
+
+from toolkit.reports import plots
+from toolkit.reports.summary import Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@attrs.frozen(eq=False, repr=False)
+class Curve(Tabular):
+    """The test at each gamma, from `Analysis.curve`.
+
+    The columns are the parameter and those of `Result.to_frame`, then ``low`` and ``high`` if
+    intervals were asked for. Those that start with ``unconstrained_`` describe the analysis of
+    all sets with no constraint.
+    """
+
+    _parameter: str
+    _confidence_level: float | None
+
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
+        """Plot the p-value against gamma, shading the gammas that are falsified."""
+        return plots.plot_pvalues(self.to_frame(), self._parameter, alpha, ax)
+
+    def plot_intervals(self, ax: Axes | None = None) -> Axes:
+        """Plot the confidence intervals against gamma."""
+        if self._confidence_level is None:
+            raise ValueError("This curve has no intervals. Pass confidence_level=0.95 to curve.")
+        return plots.plot_intervals(self.to_frame(), self._parameter, self._confidence_level, ax)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Frontier(Tabular):
+    """Where rejection ends in two parameters, from `Analysis.frontier`.
+
+    The second column is infinite where every value of it rejects, and nan where none does.
+    """
+
+    _parameter: str
+    _alpha: float
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the frontier."""
+        return plots.plot_frontier(self.to_frame(), self._parameter, self._alpha, ax)

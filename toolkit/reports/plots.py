@@ -1,0 +1,138 @@
+"""Drawing. Each function takes an Axes or makes one, returns it, and changes no global setting."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from toolkit.program.program import Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from toolkit.analysis import Analysis
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
+_SYMBOLS = {"gamma": r"$\Gamma$", "gamma_bar": r"$\bar\Gamma$"}
+_SMALLEST_PVALUE = 1e-4
+
+
+def plot_pvalues(table: Any, parameter: str, alpha: float, ax: Axes | None) -> Axes:
+    ax, table = _axes(ax), table.sort_values(parameter)
+    for prefix, label, colour, style in _analyses(table):
+        pvalues = table[prefix + "pvalue"].clip(lower=1e-300)
+        ax.plot(table[parameter], pvalues, style, color=colour, label=label, marker=_dot(table))
+    ax.axhline(alpha, color=_GREY, linewidth=1, linestyle=":", label=rf"$\alpha$ = {alpha:g}")
+    ax.set_yscale("log")
+    largest = table.filter(like="pvalue").max(axis=None)
+    if not largest < _SMALLEST_PVALUE:
+        ax.set_ylim(min(_SMALLEST_PVALUE, alpha / 10), 1.2)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_ylabel("Worst-case p-value")
+    return _finish_curve(ax, table, parameter)
+
+
+def plot_intervals(table: Any, parameter: str, confidence_level: float, ax: Axes | None) -> Axes:
+    ax, table = _axes(ax), table.sort_values(parameter)
+    for prefix, _, colour, style in _analyses(table):
+        ends = table[[prefix + "low", prefix + "high"]].replace([np.inf, -np.inf], np.nan)
+        ax.plot(table[parameter], ends, style, color=colour, marker=_dot(table))
+    ax.axhline(0, color=_GREY, linewidth=1, linestyle=":")
+    bottom, top = ax.get_ylim()
+    for prefix, label, colour, _ in _analyses(table):
+        # An unbounded interval runs off the edge of the plot.
+        low, high = (table[prefix + end].clip(bottom, top) for end in ("low", "high"))
+        ax.fill_between(table[parameter], low, high, color=colour, alpha=0.18, label=label, lw=0)
+    ax.set(ylim=(bottom, top), ylabel=f"Effect: {100 * confidence_level:g}% confidence interval")
+    return _finish_curve(ax, table, parameter)
+
+
+def plot_frontier(table: Any, parameter: str, alpha: float, ax: Axes | None) -> Axes:
+    ax, table = _axes(ax), table.sort_values("gamma")
+    values = table[parameter].to_numpy()
+    finite = np.isfinite(values)
+    top = 1.05 + 1.3 * (values[finite].max() - 1) if finite.any() else table["gamma"].max()
+    label = rf"Not rejected above ($\alpha$ = {alpha:g})"
+    ax.plot(table["gamma"][finite], values[finite], "o-", color=_BLUE, markersize=3, label=label)
+    shaded = {"color": _BLUE, "alpha": 0.18, "linewidth": 0, "label": "Rejected, unless falsified"}
+    ax.fill_between(table["gamma"], 1, np.minimum(values, top), **shaded)
+    ax.margins(x=0)
+    ax.set(xlabel=_SYMBOLS["gamma"], ylabel=_SYMBOLS.get(parameter, parameter), ylim=(1, top))
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_probabilities(analysis: Analysis, ax: Axes | None) -> Axes:
+    if not analysis.balance:
+        raise ValueError("This plot compares two analyses; give this one a balance constraint.")
+    result, plain = analysis.test(), attrs.evolve(analysis, balance=None).test()
+    if result.status is Status.FALSIFIED:
+        raise ValueError(
+            "The model is falsified, so it has no worst case. Try a gamma above "
+            "residual_sensitivity_value()."
+        )
+    ax, study = _axes(ax), analysis.study
+    ax.axline((0, 0), slope=1, color=_GREY, linewidth=1, linestyle=":", label="Unchanged")
+    for arm, label, colour in [(False, "Controls", _ORANGE), (True, "Treated", _BLUE)]:
+        rows = study.rows[study.treatment == arm]
+        # Worst cases take few distinct values, so equal points merge into one larger disc.
+        points = np.column_stack([plain.probabilities[rows], result.probabilities[rows]])
+        places, counts = np.unique(points.round(2), axis=0, return_counts=True)
+        area = 5 + 3000 * counts / len(study)
+        ax.scatter(places[:, 0], places[:, 1], area, color=colour, alpha=0.45, linewidth=0)
+        ax.scatter([], [], 40, color=colour, alpha=0.45, linewidth=0, label=label)
+    ax.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), aspect="equal")
+    ax.set(xlabel="No constraint", ylabel="With balance constraint")
+    ax.set_title("Worst-case chance of treatment (area shows units)", fontsize="medium")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def plot_balance(table: Any, ax: Axes | None) -> Axes:
+    ax, places = _axes(ax), np.arange(len(table))[::-1]
+    before, after = table["before"].abs(), table["after"].abs()
+    ax.hlines(places, before, after, color="0.85", zorder=0)
+    ax.plot(before, places, "o", color=_ORANGE, markerfacecolor="white", label="Before matching")
+    ax.plot(after, places, "o", color=_BLUE, label="After matching", clip_on=False)
+    ax.axvline(0.1, color=_GREY, linewidth=1, linestyle=":")
+    ax.set_yticks(places, [str(name).replace("$", r"\$") for name in table["covariate"]])
+    ax.set(xlabel="Absolute standardized difference", xlim=(0, None), ylim=(-0.6, len(table) - 0.4))
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _analyses(table: Any) -> list[tuple[str, str, str, str]]:
+    """The column prefix, label, colour and line style of each analysis in a curve."""
+    if "unconstrained_pvalue" not in table:
+        return [("", "No constraint", _BLUE, "-")]
+    return [
+        ("unconstrained_", "No constraint", _ORANGE, "--"),
+        ("", "With balance constraint", _BLUE, "-"),
+    ]
+
+
+def _dot(table: Any) -> str:
+    return "." if len(table) < 15 else ""
+
+
+def _finish_curve(ax: Axes, table: Any, parameter: str) -> Axes:
+    falsified = table[parameter][table["status"] == Status.FALSIFIED]
+    if len(falsified):
+        label = "Falsified by the balance test"
+        ax.axvspan(falsified.min(), falsified.max(), color="0.9", zorder=0, label=label)
+    ax.margins(x=0)
+    ax.set_xlabel(f"Hidden bias {_SYMBOLS.get(parameter, parameter)}")
+    ax.legend(framealpha=0.9, edgecolor="none")
+    return ax

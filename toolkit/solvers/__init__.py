@@ -1,0 +1,1 @@
+"""Algorithms that bound the fractional program."""

@@ -1,0 +1,45 @@
+"""Choosing a solver."""
+
+import attrs
+
+from toolkit.errors import SolverError
+from toolkit.program.program import Program, Solution
+from toolkit.solvers.conic import Conic, Dinkelbach
+from toolkit.solvers.decomposition import Decomposition
+from toolkit.solvers.separable import Separable
+from toolkit.solvers.solver import Solver
+from toolkit.validators import check_choice
+
+
+@attrs.frozen
+class Auto(Solver):
+    """Take the fastest exact route that the region offers, and the next if that one fails."""
+
+    def solve(
+        self, program: Program, *, critical: float | None = None, restart: object = None
+    ) -> Solution:
+        routes: list[Solver] = [Decomposition()] if program.region.has_oracle else []
+        if program.region.has_constraints or not routes:
+            routes += [Conic(), Dinkelbach()]
+        for solver in routes[:-1]:
+            try:
+                return solver.solve(program, critical=critical, restart=restart)
+            except SolverError:
+                continue
+        return routes[-1].solve(program, critical=critical, restart=restart)
+
+
+_NAMED: dict[str, Solver] = {
+    "auto": Auto(),
+    "decomposition": Decomposition(),
+    "conic": Conic(),
+    "dinkelbach": Dinkelbach(),
+    "separable": Separable(),
+}
+
+
+def as_solver(solver: str | Solver) -> Solver:
+    if isinstance(solver, Solver):
+        return solver
+    check_choice("solver", solver, tuple(_NAMED))
+    return _NAMED[solver]

@@ -1,0 +1,173 @@
+"""The two solvers that work from a model's cvxpy constraints."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import attrs
+
+from toolkit import validators
+from toolkit.errors import SolverError
+from toolkit.program.program import LARGEST_MEAN, Program, Solution, deviate
+from toolkit.program.region import Allocation
+from toolkit.solvers.backend import ConicForm
+from toolkit.solvers.solver import Solver, require_constraints
+
+# A squared deviate below this is zero to a back end's accuracy.
+_NEGLIGIBLE = 1e-7
+
+
+@attrs.frozen
+class _CvxpySolver(Solver):
+    """What both share: the back end, and the treatment of a one-sided deviate near or below 0."""
+
+    _name: ClassVar[str]
+
+    backend: str = attrs.field(default="CLARABEL", converter=str.upper)
+    options: Mapping[str, Any] = attrs.field(factory=dict, converter=dict, kw_only=True, hash=False)
+
+    def solve(
+        self, program: Program, *, critical: float | None = None, restart: object = None
+    ) -> Solution:
+        require_constraints(program, self._name)
+        form = ConicForm(program, self.backend, self.options)
+        solution = self._least_square(form, critical)
+        if program.two_sided or critical or not solution.upper**2 < 10 * _NEGLIGIBLE:
+            return solution
+        found = form.minimize(form.problem(form.excess))
+        z = deviate(found.excess[0], found.variance[0])
+        if z >= 0:
+            return solution
+        return attrs.evolve(solution, allocation=found, lower=z, upper=z, caveats=(LARGEST_MEAN,))
+
+    @abstractmethod
+    def _least_square(self, form: ConicForm, critical: float | None) -> Solution:
+        """Minimise the squared deviate, counting a negative one as 0 if the test is one-sided."""
+
+    def _solution(self, found: Allocation, lower: float, upper: float, **rest: Any) -> Solution:
+        lower = min(lower, upper)
+        return Solution(
+            solver=self._name,
+            allocation=found,
+            lower=math.sqrt(lower) if lower > _NEGLIGIBLE else 0.0,
+            upper=math.sqrt(upper),
+            **rest,
+        )
+
+
+def _numerator(form: ConicForm) -> Any:
+    import cvxpy as cp
+
+    return form.excess if form.program.two_sided else cp.pos(form.excess)
+
+
+def _ratio(form: ConicForm, found: Allocation) -> float:
+    excess = abs(found.excess[0]) if form.program.two_sided else max(found.excess[0], 0.0)
+    return deviate(excess, found.variance[0]) ** 2
+
+
+@attrs.frozen
+class Conic(_CvxpySolver):
+    """Find the squared deviate in one conic solve: a square over a concave function is convex.
+
+    Parameters
+    ----------
+    backend : str
+        Any installed cvxpy solver for second-order cones.
+    options : dict
+        Passed to the back end.
+    """
+
+    _name = "conic"
+
+    def _least_square(self, form: ConicForm, critical: float | None) -> Solution:
+        try:
+            return self._scaled(form, 1.0)
+        except SolverError:
+            start = form.find_feasible()
+        if start is None:
+            return Solution(solver=self._name)
+        ratio = _ratio(form, start)
+        if ratio <= _NEGLIGIBLE:
+            return self._solution(start, 0.0, ratio)
+        # A large deviate makes the objective's cone lopsided; bring the optimum near 1.
+        return self._scaled(form, max(ratio, 4.0))
+
+    def _scaled(self, form: ConicForm, scale: float) -> Solution:
+        import cvxpy as cp
+
+        problem = form.problem(cp.quad_over_lin(_numerator(form) / math.sqrt(scale), form.variance))
+
+        reported: dict[Allocation, float] = {}
+
+        def error(found: Allocation) -> float:
+            value = reported[found] = scale * problem.solution.opt_val
+            # Near falsification the multipliers are huge, and tiny violations matter.
+            gain = scale * form.gain_from_violations(problem)
+            return (abs(_ratio(form, found) - value) + gain) / max(1.0, value)
+
+        found = form.minimize(problem, error)
+        return self._solution(found, reported[found], _ratio(form, found))
+
+
+@attrs.frozen
+class Dinkelbach(_CvxpySolver):
+    """The paper's Algorithm 1: minimise ``e^2 - c V``, set ``c`` to the ratio there, and repeat.
+
+    The values of ``c`` are the result's `iterates`. They fall to the squared deviate, so the
+    last step's size is taken off the answer and reported as the gap.
+
+    Parameters
+    ----------
+    backend : str
+        Any installed cvxpy solver for second-order cones.
+    options : dict
+        Passed to the back end.
+    tolerance : float
+        Stop when ``c`` falls by less than ``tolerance * max(1, c)``.
+    max_iterations : int
+        Raise `SolverError` after this many steps.
+    """
+
+    _name = "dinkelbach"
+
+    tolerance: float = attrs.field(default=1e-6, validator=validators.probability, kw_only=True)
+    max_iterations: int = attrs.field(default=100, validator=validators.count, kw_only=True)
+
+    def _least_square(self, form: ConicForm, critical: float | None) -> Solution:
+        import cvxpy as cp
+
+        found = form.find_feasible()
+        if found is None:
+            return Solution(solver=self._name)
+        shrink, weight = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
+        problem = form.problem(cp.square(shrink * _numerator(form)) - weight * form.variance)
+
+        def step(c: float, last: Allocation) -> Allocation:
+            # Dividing by this puts the objective in the units of the tolerance.
+            scale = max(c, 1.0) * max(last.variance[0], 1e-6)
+            shrink.value, weight.value = 1 / math.sqrt(scale), c / scale
+            return form.minimize(problem)
+
+        c = _ratio(form, found)
+        if critical and c > critical**2:
+            found = step(critical**2, found)
+            c = _ratio(form, found)
+            if c > critical**2 * (1 + self.tolerance):
+                return self._solution(found, critical**2 * (1 + 1e-12), c)
+        iterates = [c]
+        for _ in range(self.max_iterations):
+            if c <= max(_NEGLIGIBLE, (critical or 0.0) ** 2):
+                return self._solution(found, 0.0, c, iterates=tuple(iterates))
+            candidate = step(c, found)
+            fall = c - _ratio(form, candidate)
+            if fall > 0:
+                found, c = candidate, c - fall
+                iterates.append(c)
+            if fall <= self.tolerance * max(1.0, c):
+                return self._solution(found, c - abs(fall), c, iterates=tuple(iterates))
+        raise SolverError(
+            f"Dinkelbach's iteration did not converge in {self.max_iterations} steps. "
+            'Raise max_iterations, or use solver="conic".'
+        )

@@ -1,0 +1,42 @@
+"""The interface of a solver."""
+
+from abc import ABC, abstractmethod
+
+from toolkit.errors import UnsupportedError
+from toolkit.program.program import Program, Solution
+
+
+class Solver(ABC):
+    """An algorithm that bounds a program's least deviate."""
+
+    @abstractmethod
+    def solve(
+        self, program: Program, *, critical: float | None = None, restart: object = None
+    ) -> Solution:
+        """Bound the least deviate, find the program infeasible, or raise `SolverError`.
+
+        Parameters
+        ----------
+        program : Program
+        critical : float, optional
+            The caller asks only whether the least deviate exceeds this value, which is not
+            negative. The solver may stop as soon as its bounds settle that.
+        restart : object, optional
+            `Solution.restart` from a neighbouring program.
+        """
+
+
+def require_oracle(program: Program, solver: str) -> None:
+    if not program.region.has_oracle:
+        raise UnsupportedError(
+            f"The {solver} solver needs a model with an oracle, and this one has none. "
+            'Use solver="conic" or "dinkelbach", or add an oracle to the model.'
+        )
+
+
+def require_constraints(program: Program, solver: str) -> None:
+    if not program.region.has_constraints:
+        raise UnsupportedError(
+            f"The {solver} solver needs cvxpy constraints, and the model has none for this "
+            'study. Use solver="decomposition".'
+        )

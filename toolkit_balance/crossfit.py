@@ -1,0 +1,154 @@
+"""Constraints on scores that are learned from the study itself, one fold from the others."""
+
+from numbers import Integral
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from toolkit import BalanceConstraint, BalanceScore, Part, Study, validators
+from toolkit_balance.chances import chance_of_treatment
+from toolkit_balance.fixed import DEFAULT_LEVEL
+from toolkit_balance.folds import assign_folds
+from toolkit_balance.learning import TARGETS, Floats, check_learner, learn
+
+
+@attrs.frozen(repr=False)
+class _Folded(BalanceConstraint):
+    """The folds and learners that both schemes share."""
+
+    covariates: tuple[str, ...] = attrs.field(default=(), converter=validators.as_names)
+    learner: Any = None
+    level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
+    rng: int = attrs.field(default=0, converter=validators.as_seed)
+    folds: Any = attrs.field(default=2, kw_only=True)
+    target: str = attrs.field(
+        default="treatment", validator=validators.one_of(*TARGETS), kw_only=True
+    )
+    predictions: tuple[str, ...] = attrs.field(
+        default=(), converter=validators.as_names, kw_only=True
+    )
+
+    def __attrs_post_init__(self) -> None:
+        drawn = isinstance(self.folds, Integral)
+        if drawn and self.folds < 2:
+            raise ValueError(f"folds must be at least 2, a column or an array; got {self.folds}.")
+        if bool(self.covariates) == bool(self.predictions):
+            raise ValueError("Give either covariates to learn from or ready predictions, not both.")
+        if self.predictions and (drawn or self.learner is not None):
+            raise ValueError("predictions need the folds that they were made with, and no learner.")
+        if not self._learners:
+            raise ValueError("learner is an empty list. Give at least one, or None for a forest.")
+        for learner in self._learners:
+            check_learner(learner, self.target)
+
+    def __repr__(self) -> str:
+        source = (
+            f"predictions={list(self.predictions)}" if self.predictions else list(self.covariates)
+        )
+        return f"{type(self).__name__}({source}, level={self.level})"
+
+    @property
+    def _learners(self) -> list[Any]:
+        return list(self.learner) if isinstance(self.learner, list | tuple) else [self.learner]
+
+    def predict(self, study: Study) -> dict[str, Floats]:
+        """The fold and each learner's out-of-fold prediction, for each row of the frame.
+
+        Stored as columns, they serve several analyses through `folds` and `predictions`.
+        """
+        folds, predictions = self._fit(study)
+        by_unit = {"fold": folds[study.sets.index], **predictions}
+        return {name: study.to_rows(values) for name, values in by_unit.items()}
+
+    def _fit(self, study: Study) -> tuple[NDArray[np.intp], dict[str, Floats]]:
+        if self.predictions:
+            given = {name: study.column(name) for name in self.predictions}
+            return assign_folds(study, self.folds, None, self.rng), given
+        x = study.covariates(self.covariates)
+        folds = assign_folds(study, self.folds, x, self.rng)
+        predictions: dict[str, Floats] = {}
+        for position, learner in enumerate(self._learners, start=1):
+            name = "forest" if learner is None else type(learner).__name__
+            values = predictions[f"{name} {position}" if name in predictions else name] = np.empty(
+                len(study)
+            )
+            for fold in range(folds.max() + 1):
+                training, held = study.subset(folds != fold), (folds == fold)[study.sets.index]
+                values[held] = learn(learner, self.target, training, x[~held], x[held], self.rng)
+        return folds, predictions
+
+    def _parts(self, study: Study, *, learned: bool) -> list[Part]:
+        """For each fold, its sets and its scores, which are zero outside it."""
+        folds, scores = self._fit(study)
+        if self.target == "treatment":
+            scores = {name: chance_of_treatment(study, values) for name, values in scores.items()}
+        count = int(folds.max()) + 1
+        level = self.level / (count * len(scores))
+        parts = []
+        for fold in range(count):
+            inside = (folds == fold)[study.sets.index]
+            tests = [
+                BalanceScore(f"{name}, fold {fold + 1}", values * inside, level, learned=learned)
+                for name, values in scores.items()
+            ]
+            parts.append(Part(tests, folds == fold))
+        return parts
+
+    def statistics(self, study: Study) -> list[BalanceScore]:
+        return [score for part in self._parts(study, learned=True) for score in part.scores]
+
+
+@attrs.frozen(repr=False)
+class CrossFit(_Folded):
+    """Pooled cross-fitting: learn each fold's score from the others, and analyse all sets at once.
+
+    Each fold and learner gives one constraint, at an equal share of `level`. Given the other
+    folds' treatments a fold's score is fixed, so its test is valid; Bonferroni covers them all.
+
+    Parameters
+    ----------
+    covariates : list of str
+        Of any type, and with missing values if need be.
+    learner : scikit-learn classifier, or list of them, optional
+        By default, a random forest. It is cloned for each fold.
+    level : float
+        The total level, which is added to the p-value.
+    rng : int or Generator
+        Seeds the folds, and any learner whose ``random_state`` is None.
+    folds : int, str or array
+        How many folds to draw, or each row's own. A set must lie in one fold.
+    target : {"treatment", "outcome"}
+        Learn the propensity score, or a prognostic score from the controls with a regressor.
+    predictions : str or list of str
+        Columns of out-of-fold predictions that were made with `folds`, in place of a learner.
+    """
+
+
+@attrs.frozen(repr=False)
+class Split(_Folded):
+    """The paper's scheme: analyse each fold alone, and double the smaller p-value.
+
+    Splitting usually loses more power than the constraint wins; prefer `CrossFit`, whose
+    parameters this shares.
+
+    Parameters
+    ----------
+    constrained : bool
+        If false, split and pay the level as usual but impose no constraint. That is the analysis
+        that the paper calls conventional.
+    """
+
+    constrained: bool = attrs.field(default=True, kw_only=True)
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + f", constrained={self.constrained})"
+
+    def parts(self, study: Study) -> list[Part]:
+        if self.constrained:
+            return self._parts(study, learned=False)
+        x = study.covariates(self.covariates) if self.covariates else None
+        folds = assign_folds(study, self.folds, x, self.rng)
+        count = int(folds.max()) + 1
+        return [Part([], folds == fold, self.level / count) for fold in range(count)]

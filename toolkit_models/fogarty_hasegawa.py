@@ -1,0 +1,122 @@
+"""Fogarty and Hasegawa's model, which bounds the typical bias as well as the largest."""
+
+import math
+from numbers import Real
+from statistics import NormalDist
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from toolkit import Allocation, Formulation, Region, SensitivityModel, Study, validators
+from toolkit_models.rosenbaum import bounded_ratios
+
+Floats = NDArray[np.float64]
+
+
+@attrs.frozen
+class FogartyHasegawa(SensitivityModel):
+    """Rosenbaum's model for pairs, with the mean of ``max(p[i, 1], p[i, 2])`` bounded too.
+
+    Parameters
+    ----------
+    gamma : float
+        The bound on the bias in any pair.
+    gamma_bar : float
+        The bound on the average bias. It has no force above `gamma`.
+    beta : float
+        If 0, `gamma_bar` bounds this sample's average. Otherwise it bounds a population's, which
+        the sample's exceeds `mean_bound` with probability about `beta`, added to the p-value.
+
+    References
+    ----------
+    Fogarty and Hasegawa (2019).
+    """
+
+    gamma: float = attrs.field(validator=validators.at_least_one)
+    gamma_bar: float = attrs.field(validator=validators.at_least_one)
+    beta: float = attrs.field(default=0.005)
+
+    @beta.validator
+    def _check_beta(self, attribute: object, beta: Any) -> None:
+        if not isinstance(beta, Real) or not 0 <= float(beta) < 0.5:
+            raise ValueError(f"beta must be at least 0 and below 0.5; got {beta!r}.")
+
+    @property
+    def error_rate(self) -> float:
+        return self.beta
+
+    def mean_bound(self, pairs: int) -> float:
+        """The bound on the mean, over this many pairs, of the larger probability in each.
+
+        With ``b = gamma / (1 + gamma)`` and ``m`` likewise for `gamma_bar`, it is the largest
+        ``u + z sqrt((b - u)(u - 1/2) / pairs)`` for ``1/2 <= u <= m``, and at most ``b``: a normal
+        bound, with the largest variance that a variable on ``[1/2, b]`` with mean ``u`` can have.
+        """
+        b, m = self.gamma / (1 + self.gamma), self.gamma_bar / (1 + self.gamma_bar)
+        slope = -NormalDist().inv_cdf(self.beta) / math.sqrt(pairs) if self.beta else 0.0
+        peak = 0.5 + (b - 0.5) * (1 + 1 / math.hypot(1, slope)) / 2
+        u = min(m, peak, b)
+        return min(b, u + slope * math.sqrt((b - u) * (u - 0.5)))
+
+    def constraints(self, p: Any, study: Study) -> list[Any]:
+        import cvxpy as cp
+
+        pairs = len(study.sets)
+        if self.mean_bound(pairs) == 0.5:
+            return bounded_ratios(p, study.sets, 1.0)
+        average = cp.sum(cp.maximum(p[::2], p[1::2])) <= pairs * self.mean_bound(pairs)
+        return [*bounded_ratios(p, study.sets, self.gamma), average]
+
+    def probability_range(self, study: Study) -> tuple[Floats, Floats]:
+        """The range for one pair alone. It all but ignores `gamma_bar`, which is conservative."""
+        most = np.full(len(study.sets), min(self._limits(study)))
+        return 0.5 - most, 0.5 + most
+
+    def region(self, study: Study, scores: Floats) -> Region:
+        most, budget = self._limits(study)
+        return _Budgeted(super().region(study, scores), study, scores, most, budget)
+
+    def _limits(self, study: Study) -> tuple[float, float]:
+        """How far one pair's probability may stray from 1/2, and how far all may in total."""
+        study.require_matched(
+            "FogartyHasegawa", "Use Rosenbaum, or StratifiedOdds for strata.", pairs=True
+        )
+        pairs = len(study.sets)
+        return self.gamma / (1 + self.gamma) - 0.5, pairs * (self.mean_bound(pairs) - 0.5)
+
+
+class _Budgeted(Region):
+    """Adds an oracle to the region of the constraints, which couple the pairs.
+
+    If a pair's scores differ by ``d`` and its first unit has probability ``1/2 + q``, its mean
+    moves by ``q d`` and its variance is ``(1/4 - q^2) d^2``.
+    """
+
+    def __init__(
+        self, stated: Region, study: Study, scores: Floats, most: float, budget: float
+    ) -> None:
+        self._stated, self._most, self._budget = stated, most, budget
+        self._differences = scores[:, ::2] - scores[:, 1::2]
+        self._squares = self._differences**2
+        self._excess = self._differences @ (study.treatment[::2] - 0.5)
+
+    def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
+        from toolkit_models.kernels.budget import share_budget
+
+        gain, cost = a @ self._differences, b @ self._squares
+        sizes, bound = share_budget(np.abs(gain), cost, self._most, self._budget)
+        q = np.copysign(sizes, gain)
+        allocation = Allocation(
+            np.column_stack([0.5 + q, 0.5 - q]).ravel(),
+            self._excess - self._differences @ q,
+            self._squares @ (0.25 - q**2),
+        )
+        return allocation, a @ self._excess - cost.sum() / 4 - bound
+
+    def formulate(self) -> Formulation:
+        return self._stated.formulate()
+
+    def probabilities(self, point: Floats) -> Floats:
+        return self._stated.probabilities(point)

@@ -1,0 +1,40 @@
+"""Rosenbaum's linear oracle."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from toolkit import compiled
+
+
+@compiled
+def tilt_above_threshold(
+    weights: NDArray[np.float64], edges: NDArray[np.uintp], gamma: float
+) -> NDArray[np.float64]:
+    """In each set, the ``p`` with ratios of at most `gamma` that maximises ``weights @ p``.
+
+    The maximiser multiplies by gamma the odds of the units whose weight exceeds the maximum
+    itself. Iterating that fixed point from the plain mean climbs to it in a few passes, with no
+    sorting.
+    """
+    p = np.empty(len(weights))
+    for i in range(len(edges) - 1):
+        first, last = edges[i], edges[i + 1]
+        origin, size = weights[first], float(last - first)
+        total = 0.0
+        for j in range(first, last):
+            total += weights[j] - origin
+        mean, threshold, favoured = total / size, np.inf, 0.0
+        while True:
+            above = count = 0.0
+            for j in range(first, last):
+                high = weights[j] - origin > mean
+                above += high * (weights[j] - origin)
+                count += high
+            if count == favoured or count == 0 or (favoured and count > favoured):
+                break
+            threshold, favoured = mean, count
+            mean = (total + (gamma - 1) * above) / (size + (gamma - 1) * count)
+        floor = 1 / (size + (gamma - 1) * favoured)
+        for j in range(first, last):
+            p[j] = floor * (1 + (gamma - 1) * (weights[j] - origin > threshold))
+    return p
