@@ -1,0 +1,84 @@
+"""Measure the size of every sharp-null analysis, counting a falsified true gamma as a rejection.
+
+python -m tests.simulations.sharp_size
+"""
+
+from functools import partial
+
+import pandas as pd
+from sklearn.linear_model import LinearRegression
+
+from tests.simulations.command import parse_options, report_size, run_cell, show
+from tests.simulations.learned import COVARIATES, WithPredictions, boosted, pooled, split
+from toolkit import Analysis, SharpNull
+from toolkit.simulation import NullDraws, PaperDesign, WorstCase
+from toolkit_balance import Bonferroni, NegativeControl, PrincipalComponent, Univariate
+from toolkit_models import Rosenbaum
+
+MODEL = Rosenbaum(3)
+DESIGN = PaperDesign(model=2, effect=0)
+# Both truths lie on the model's edge: one favours high outcomes, the other high propensities.
+TRUTHS = {"worst case": WorstCase(MODEL), "covariates": WorstCase(MODEL, "phi")}
+FIXED = {
+    "no constraint": {},
+    "no constraint, rank": {"null": SharpNull(scores="rank")},
+    "no constraint, aligned rank": {"null": SharpNull(scores="aligned_rank")},
+    "no constraint, Huber": {"null": SharpNull(scores="huber")},
+    "no constraint, adjusted": {"null": SharpNull(covariates=COVARIATES)},
+    "Univariate": {"balance": Univariate("phi")},
+    "Bonferroni": {"balance": Bonferroni(COVARIATES)},
+    "NegativeControl": {"balance": NegativeControl("x1")},
+    "principal component": {"balance": Univariate(PrincipalComponent(COVARIATES))},
+}
+LEARNED = {
+    "external, boosted": {"balance": Univariate("external")},
+    "conventional, split": {"balance": split("forest", constrained=False)},
+    "forest, split": {"balance": split("forest")},
+    "boosted, split": {"balance": split("boosted")},
+    "both learners, split": {"balance": split(["forest", "boosted"])},
+    "forest, split, adjusted": {
+        "balance": split("forest"),
+        "null": SharpNull(covariates=COVARIATES),
+    },
+    "prognostic, split": {"balance": split("prognostic", target="outcome")},
+    "pooled forest, level 0.005": {"balance": pooled("forest", 0.005)},
+    "pooled forest, level 0.025": {"balance": pooled("forest", 0.025)},
+    "pooled, both learners": {"balance": pooled(["forest", "boosted"], 0.005)},
+}
+
+
+def analyses(methods):
+    return {
+        f"{name}: {alternative}": partial(
+            Analysis, model=MODEL, alternative=alternative, **settings
+        )
+        for name, settings in methods.items()
+        for alternative in ("two-sided", "greater")
+    }
+
+
+def main():
+    options = parse_options(__doc__, runs=2000)
+    cells = []
+    for name, truth in TRUTHS.items():
+        generator = WithPredictions(
+            NullDraws(DESIGN, truth),
+            prognostic=True,
+            regressor=LinearRegression(),
+            external=DESIGN,
+            external_learner=boosted(),
+        )
+        cells.append(
+            run_cell(options, "sharp size", generator, analyses(FIXED | LEARNED), truth=name)
+        )
+    table = pd.concat(cells)
+    table[["analysis", "alternative"]] = table["analysis"].str.split(": ", expand=True)
+    sizes = table.pivot_table(
+        "rejected_or_falsified", "analysis", ["truth", "alternative"], sort=False
+    )
+    show("Size at 0.05", sizes)
+    report_size(table, options.runs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""Studies in which the sharp null holds, and treatment follows known probabilities."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.data.study import Study
+from toolkit.errors import DataError
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.program.program import Program
+from toolkit.program.statistics import one_per_unit, standardize
+from toolkit.solvers.separable import Separable
+
+
+@attrs.frozen
+class WorstCase:
+    """The chances of treatment, one a unit, at which a model makes a score's mean largest.
+
+    Parameters
+    ----------
+    model : SensitivityModel
+        One with an oracle.
+    score : str, optional
+        A column. By default the outcome, which puts the truth where the test's size is largest.
+    """
+
+    model: SensitivityModel
+    score: str | None = None
+
+    def __call__(self, study: Study) -> Floats:
+        values = study.outcome if self.score is None else study.column(self.score)
+        region = self.model.region(study, standardize(study, values)[None])
+        worst = Separable().solve(Program(region, np.zeros(0), two_sided=False)).allocation
+        assert worst is not None
+        return region.probabilities(worst.point)
+
+
+@attrs.frozen
+class NullDraws:
+    """Call it with a seed or a Generator to redraw each matched set's treatments.
+
+    Outcomes, covariates and the number treated in each set stay as they are, so the treatment
+    has no effect on anyone. The new treatments are `Study.treatment`; no column changes.
+
+    Parameters
+    ----------
+    source : Study or generator of studies
+    probabilities : str, array or callable
+        The true chance of treatment: a column; one value for each row of the frame, such as
+        `Result.probabilities`; or a function from the study to one value a unit, such as
+        `WorstCase`.
+    """
+
+    source: Study | Callable[[np.random.Generator], Study]
+    probabilities: Any
+
+    def __call__(self, rng: int | np.random.Generator) -> Study:
+        rng = np.random.default_rng(rng)
+        study = self.source if isinstance(self.source, Study) else self.source(rng)
+        study.require_matched("NullDraws", "Write a generator of your own for strata.")
+        given, sets = self.probabilities, study.sets
+        chances = given(study) if callable(given) else study.column(given)
+        p = study.chance_of_treatment(one_per_unit(chances, len(study), "probabilities"))
+        if p.min() < -1e-9 or np.abs(sets.sum(p) - 1).max() > 1e-5:
+            raise DataError(
+                "probabilities must lie between 0 and 1, and add up in each set to its number of "
+                "treated units."
+            )
+        # Of exponential clocks with rates p, each rings first with probability p.
+        speed = p / rng.standard_exponential(len(p))
+        singled_out = speed == sets.max(speed)[sets.index]
+        return attrs.evolve(study, treatment=singled_out == (study.signs > 0))
