@@ -21,7 +21,7 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.nulls.sharp import SharpNull
 from toolkit.reports.curves import Curve, Frontier
-from toolkit.solvers.auto import as_solver
+from toolkit.solvers.auto import Auto, as_solver
 from toolkit.solvers.solver import Solver
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ class Analysis:
     alternative: str = attrs.field(
         default="two-sided", validator=validators.one_of(*SIGNS), kw_only=True
     )
-    solver: Solver = attrs.field(default="auto", converter=as_solver, kw_only=True)
+    solver: Solver = attrs.field(factory=Auto, converter=as_solver, kw_only=True)
     adjust: bool = attrs.field(default=True, kw_only=True)
     # Filled on first use, and shared with the copies that `at` makes.
     _samples: list[Sample] = attrs.field(init=False, factory=list)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 Booleans = NDArray[np.bool_]
+Unsigned = NDArray[np.uintp]  # As indices in a kernel, they spare numba a test for negatives.
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 

@@ -14,8 +14,9 @@ def compiled(function: _Function) -> _Function:
     """
     import numba
 
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(function, cache=True, error_model="numpy")
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:
         # Neither the installation nor the user's cache folder is writable.
-        return numba.njit(function, error_model="numpy")
+        return numba.njit(function, **options)

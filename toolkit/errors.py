@@ -29,6 +29,10 @@ class NonFiniteError(PluginError):
     """A callable returned nan or infinity, as an effect model may far outside its range."""
 
 
+class LevelError(ValueError):
+    """The levels that a p-value pays for leave no room below alpha."""
+
+
 class ToolkitWarning(UserWarning):
     """Base class of every warning that the toolkit issues."""
 

@@ -75,9 +75,10 @@ class StratifiedAssignments(Rosenbaum):
                 return counts
         largest = int(logs.argmax())
         raise UnsupportedError(
-            f"StratifiedAssignments enumerates at most {self.max_assignments:,} assignments in all, "
-            f"and this study has more. The largest stratum, {study.sets.labels.tolist()[largest]!r}, "
-            f"has {study.treated_counts[largest]} treated among {sizes[largest]} units: about "
-            f"10^{logs[largest] / math.log(10):.1f} assignments. Use StratifiedOdds, which "
-            "enumerates nothing; note that its gamma has another meaning."
+            f"StratifiedAssignments enumerates at most {self.max_assignments:,} assignments in "
+            "all, and this study has more. The largest stratum, "
+            f"{study.sets.labels.tolist()[largest]!r}, has {study.treated_counts[largest]} treated "
+            f"among {sizes[largest]} units: about 10^{logs[largest] / math.log(10):.1f} "
+            "assignments. Use StratifiedOdds, which enumerates nothing; note that its gamma has "
+            "another meaning."
         )

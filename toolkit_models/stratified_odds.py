@@ -1,15 +1,17 @@
 """Rosenbaum's model for strata."""
 
-from functools import cache
+from functools import partial
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from toolkit import Allocation, Region, Study
+from toolkit_models.favoured_units import EveryCandidate, Floats, OrderedCandidates
 from toolkit_models.rosenbaum import Rosenbaum
 
-Floats = NDArray[np.float64]
+# Strata up to this size have all their binary u tried, unless those of one size have too many.
+_SMALL, _MOST_CANDIDATES = 8, 2**20
 
 
 @attrs.frozen
@@ -20,8 +22,9 @@ class StratifiedOdds(Rosenbaum):
     ``u`` in ``[0, 1]^n``. Two assignments can then differ by ``gamma ** min(m, n - m)``, so outside
     matched sets this gamma allows more than that of `StratifiedAssignments`.
 
-    Matched sets are solved exactly. In larger strata only ordered, binary ``u`` are tried, and
-    the result is labelled approximate.
+    Matched sets are solved exactly. In other strata only binary ``u`` are tried: all of them up
+    to 8 units, and beyond that those which follow the order of the scores. The result is then
+    labelled approximate.
 
     Parameters
     ----------
@@ -35,99 +38,48 @@ class StratifiedOdds(Rosenbaum):
     def region(self, study: Study, scores: Floats) -> Region:
         if study.is_matched.all():
             return super().region(study, scores)
-        matched = study.is_matched[study.sets.index]
-        strata = _OrderedStrata(study.subset(~study.is_matched), scores[:, ~matched], self.gamma)
-        if not matched.any():
-            return strata
-        sets = super().region(study.subset(study.is_matched), scores[:, matched])
-        return _Joined(sets, strata, matched)
-
-
-class _OrderedStrata(Region):
-    """Strata in which ``u = 1`` on the ``k`` units with the largest weighted score, for some ``k``.
-
-    The candidate with ``k`` such units is held at the stratum's ``k``-th position. ``k = n`` is
-    randomization, as ``k = 0`` would be. Candidates combine linearly in (mean, variance): the
-    variance of their mixture would be far too large. A point is the units' chances of treatment.
-    """
-
-    caveat = (
-        "StratifiedOdds tries only ordered, binary values of the unobserved covariate, so the "
-        "p-value can be slightly below the exact worst case."
-    )
-
-    def __init__(self, study: Study, scores: Floats, gamma: float) -> None:
-        from toolkit_models.kernels.hypergeometric import count_moments
-
-        self._sets = sets = study.sets
-        self._scores = sets.centre(scores)
-        self._observed = self._scores @ study.treatment
-        self._starts = sets.edges[sets.index]
-        self._total_squares = sets.sum(self._scores**2)[:, sets.index]
-
-        moments = cache(count_moments)
-        shapes = zip(sets.sizes.tolist(), study.treated_counts.tolist(), strict=True)
-        mean, variance = np.hstack([moments(n, m, float(gamma)) for n, m in shapes])
-        self._top = top = np.arange(len(study)) - self._starts + 1.0
-        rest, others = sets.sizes[sets.index] - top, study.treated_counts[sets.index] - mean
-        self._rest = np.maximum(rest, 1)
-        self._count_variance = variance
-        self._chances = mean / top, others / self._rest
-        # What multiplies each group's sum of squared deviations in the statistic's variance.
-        self._within = [
-            np.maximum(count * (size - count) - variance, 0) / np.maximum(size * (size - 1), 1)
-            for count, size in ((mean, top), (others, rest))
-        ]
-
-    def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
-        sets = self._sets
-        order = np.lexsort([-(a @ self._scores), sets.index])
-        x = self._scores[:, order]
-        # Scores are centred, so the sum over the rest is minus the sum over the top.
-        sums, squares = self._running(x), self._running(x**2)
-        means = sums * (self._chances[0] - self._chances[1])
-        variances = (
-            self._count_variance * (sums / self._top + sums / self._rest) ** 2
-            + self._within[0] * (squares - sums**2 / self._top)
-            + self._within[1] * (self._total_squares - squares - sums**2 / self._rest)
-        ).clip(min=0)
-        merit = a @ means + b @ variances
-        positions = np.arange(len(merit))
-        best = sets.max(np.where(merit == sets.max(merit)[sets.index], positions, 0))
-
-        cut = best[sets.index]
-        point = np.empty(len(merit))
-        point[order] = np.where(positions <= cut, self._chances[0][cut], self._chances[1][cut])
-        excess, variance = self._observed - means[:, best].sum(1), variances[:, best].sum(1)
-        return Allocation(point, excess, variance), a @ excess - b @ variance
-
-    def _running(self, values: Floats) -> Floats:
-        """Cumulative sums that start afresh in each stratum."""
-        totals = values.cumsum(axis=1)
-        return totals - (totals - values)[:, self._starts]
-
-    def probabilities(self, point: Floats) -> Floats:
-        return point
+        sizes, remaining = study.sets.sizes, ~study.is_matched
+        groups = [(study.is_matched, super().region)]
+        for size in range(4, _SMALL + 1):
+            small = remaining & (sizes == size)
+            if small.sum() * 2**size <= _MOST_CANDIDATES:
+                groups.append((small, partial(EveryCandidate, gamma=self.gamma)))
+                remaining = remaining & ~small
+        groups.append((remaining, partial(OrderedCandidates, gamma=self.gamma)))
+        pieces = []
+        for sets, build in groups:
+            if sets.any():
+                units = sets[study.sets.index]
+                pieces.append((units, build(study.subset(sets), scores[:, units])))
+        return _Joined(pieces)
 
 
 class _Joined(Region):
-    """Matched sets and larger strata side by side. Their moments add."""
+    """Regions for separate groups of strata, side by side. Their moments add."""
 
-    def __init__(self, sets: Region, strata: Region, in_sets: NDArray[np.bool_]) -> None:
-        self._sets, self._strata, self._in_sets = sets, strata, in_sets
-        self.caveat = strata.caveat
+    caveat = (
+        "StratifiedOdds tries only binary values of the unobserved covariate, so the p-value can "
+        "be slightly below the exact worst case."
+    )
+
+    def __init__(self, pieces: list[tuple[NDArray[np.bool_], Region]]) -> None:
+        self._pieces = pieces
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
-        first, first_bound = self._sets.support(a, b, tolerance)
-        second, second_bound = self._strata.support(a, b, tolerance)
-        point = np.empty(len(self._in_sets))
-        point[self._in_sets], point[~self._in_sets] = first.point, second.point
-        allocation = Allocation(
-            point, first.excess + second.excess, first.variance + second.variance
-        )
-        return allocation, first_bound + second_bound
+        point = np.empty(len(self._pieces[0][0]))
+        excess, variance, bound = np.zeros(len(a)), np.zeros(len(b)), 0.0
+        for units, region in self._pieces:
+            found, least = region.support(a, b, tolerance)
+            point[units] = found.point
+            excess, variance, bound = (
+                excess + found.excess,
+                variance + found.variance,
+                bound + least,
+            )
+        return Allocation(point, excess, variance), bound
 
     def probabilities(self, point: Floats) -> Floats:
-        chances = point.copy()
-        chances[self._in_sets] = self._sets.probabilities(point[self._in_sets])
+        chances = np.empty(len(point))
+        for units, region in self._pieces:
+            chances[units] = region.probabilities(point[units])
         return chances

@@ -14,7 +14,7 @@ from toolkit.arrays import Booleans, Floats, Integers, read_only
 from toolkit.data import selection
 from toolkit.data.covariates import encode
 from toolkit.data.sets import Sets
-from toolkit.data.table import Column, Table
+from toolkit.data.table import Column, Table, as_columns
 from toolkit.errors import DataError, DataWarning, UnsupportedError, warn
 from toolkit.validators import as_names
 
@@ -141,7 +141,7 @@ class Study:
         columns = {"treatment": treatment, "outcome": outcome, "sets": sets}
         if unit is not None:
             columns["unit"] = unit
-        others = {} if covariates is None else dict(covariates)
+        others = {} if covariates is None else as_columns(covariates)
         if clashes := sorted(columns.keys() & others.keys()):
             raise DataError(f"covariates cannot use the names {clashes}. Rename them.")
         return cls.from_frame(
@@ -167,7 +167,7 @@ class Study:
         Pair ``i`` becomes rows ``2i`` (treated) and ``2i + 1`` (control), holding plus and
         minus half the difference: unlike a control fixed at zero, that does not mark the arm.
         """
-        others = {} if covariates is None else dict(covariates)
+        others = {} if covariates is None else as_columns(covariates)
         table = Table.read({**others, "differences": differences})
         pairs = np.arange(len(table))
 

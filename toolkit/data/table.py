@@ -29,13 +29,7 @@ class Table:
 
         if isinstance(data, pd.DataFrame):
             return cls(data.copy())
-        if hasattr(data, "get_columns"):
-            data = {column.name: column for column in data.get_columns()}
-        if not isinstance(data, Mapping):
-            raise TypeError(
-                "Expected a pandas or polars data frame, or a dict of arrays; "
-                f"got {type(data).__name__}."
-            )
+        data = as_columns(data)
         columns = {name: _as_series(values, repr(name)) for name, values in data.items()}
         lengths = {name: len(values) for name, values in columns.items()}
         if len(set(lengths.values())) > 1:
@@ -131,6 +125,17 @@ class Table:
     def name_rows(self, rows: Integers) -> str:
         """Quote rows as the user would look them up: by the frame's index."""
         return f"row{'s' * (len(rows) > 1)} {first_few(self.frame.index[np.sort(rows)].tolist())}"
+
+
+def as_columns(data: Any) -> dict[str, Any]:
+    """The columns of a data frame or a mapping, by name."""
+    if isinstance(data, Mapping):
+        return dict(data)
+    if hasattr(data, "columns") and not hasattr(type(data), "collect"):  # Lazy frames hold none.
+        return {name: data[name] for name in data.columns}
+    raise TypeError(
+        f"Expected a pandas or polars data frame, or a dict of arrays; got {type(data).__name__}."
+    )
 
 
 def describe(column: Column) -> str:

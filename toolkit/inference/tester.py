@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats, read_only
-from toolkit.errors import PluginError
+from toolkit.errors import LevelError, PluginError
 from toolkit.inference.sample import Sample
 from toolkit.inference.search import bisect
 from toolkit.interfaces.model import SensitivityModel
@@ -55,8 +55,8 @@ class PValueRule:
     def critical(self, alpha: float) -> float | None:
         """A deviate that just rejects, if there is one in the range where solvers can use it."""
         floor = self.parts * (self.level + self.error_rate)
-        if floor >= alpha:
-            raise ValueError(
+        if floor >= alpha * (1 - 1e-12):  # 1 - 0.95 is a hair above 0.05.
+            raise LevelError(
                 f"No p-value can fall below alpha={alpha:g}, because the balance level and the "
                 f"model's error rate already add {floor:g} to it. Lower the level or raise alpha."
             )

@@ -4,6 +4,8 @@ from abc import ABC
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from toolkit.arrays import Floats
 from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
@@ -55,7 +57,9 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
             )
         observed = study.singled_out
         low, high = (
-            one_per_unit(self.oracle(sign * observed, study), len(study), f"{name}.oracle")
+            one_per_unit(
+                self.oracle(np.where(observed, sign, 0.0), study), len(study), f"{name}.oracle"
+            )
             for sign in (-1.0, 1.0)
         )
         return low[observed], high[observed]
@@ -81,4 +85,14 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
 
 
 def _defines(model: type, method: str) -> bool:
-    return getattr(model, method) is not getattr(SensitivityModel, method)
+    """Whether the class has this method, and has not outdated it.
+
+    A subclass that redefines only one of `constraints` and `oracle` is another model, which the
+    inherited one no longer describes.
+    """
+    own = getattr(model, method)
+    twin = {"constraints": "oracle", "oracle": "constraints"}.get(method, method)
+    owner = next(parent for parent in model.__mro__ if method in vars(parent))
+    twin_then = getattr(owner, twin, getattr(SensitivityModel, twin))
+    current = twin_then in (getattr(model, twin), getattr(SensitivityModel, twin))
+    return own is not getattr(SensitivityModel, method) and current

@@ -9,7 +9,7 @@ from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis, Tail, normal_tail
 from toolkit.nulls.sharp import SharpNull
-from toolkit.nulls.weak.paired_program import PairedProgram
+from toolkit.nulls.weak.paired_program import PairedProgram, margin
 from toolkit.nulls.weak.references import monte_carlo_tail, skew_corrected, student_tail
 from toolkit.nulls.weak.studentized import Studentized
 from toolkit.nulls.weak.weights import WeightBox
@@ -35,7 +35,8 @@ class NeymanNull(NullHypothesis):
         no constraint. "program" is the paper's, for pairs, and is very conservative.
     reference : {"corrected", "normal", "monte-carlo"}
         How a deviate becomes a p-value. "corrected" widens the normal tail for skewness, without
-        which small studies reject too often; "program" needs and gets no correction.
+        which small studies reject too often. "program" is so conservative that it gets a
+        correction only near gamma 1.
         "monte-carlo" is Fogarty's reference, for the studentized test on pairs.
     draws : int
         The size of the Monte Carlo reference.
@@ -101,9 +102,11 @@ class NeymanNull(NullHypothesis):
         assert isinstance(box, WeightBox)
         if self.reference == "monte-carlo":
             return monte_carlo_tail(box.x[0], box.pair_gamma, self.draws, self.rng)
-        if self.reference == "normal" or self.method == "program":
+        if self.reference == "normal":
             return normal_tail
-        if self.method == "weighted":
-            return skew_corrected(normal_tail, box.skewness)
-        student = student_tail(len(box.low))
-        return skew_corrected(lambda t: max(normal_tail(t), student(t)), box.skewness)
+        if self.method == "studentized":
+            student = student_tail(len(box.low))
+            return skew_corrected(lambda t: max(normal_tail(t), student(t)), box.skewness)
+        # Near the critical value the correction lowers a deviate by about the skewness.
+        covered = margin(box, program) if self.method == "program" else 0.0
+        return skew_corrected(normal_tail, max(box.skewness - covered, 0.0))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from toolkit.arrays import Floats, Integers
+from toolkit.arrays import Floats, Integers, Unsigned
 from toolkit.compilation import compiled
 from toolkit.program.elimination import solve_in_place
 
@@ -33,13 +33,13 @@ class Hulls:
         # The optimum mixes at most statistics + 1 vertices; one more is on trial.
         room = statistics + 2
         self.point = np.zeros(units)
-        self._edges = edges.astype(np.uintp)  # Unsigned indices spare numba a test for negatives.
+        self._edges = edges.view(np.uintp)
         self._scores = scores
         self._vertices = np.zeros((room, units))
         self._shares = np.zeros((room, sets))
         self._counts = np.zeros(sets, dtype=np.intp)
-        self._means = np.zeros((statistics, sets))
-        self._variances = np.zeros((statistics, sets))
+        self._moments = np.zeros((2, statistics, sets))
+        self._means, self._variances = self._moments
 
     def linearize(self, a: Floats, b: Floats) -> Floats:
         """Weights whose product with any p is at least the objective, and equal at the point."""
@@ -50,14 +50,16 @@ class Hulls:
     def absorb(self, vertex: Floats, weights: Floats, b: Floats) -> Step:
         """Add the oracle's answer to each set where it helps, and move to the best mixture."""
         state = (self._vertices, self._shares, self._counts, self._means, self._variances)
-        vertex = np.require(vertex, requirements=["C", "W"])
+        if not vertex.flags.carray:  # Another layout would compile the kernel again.
+            vertex = vertex.copy()
         outcome = _absorb(self._edges, self._scores, b, weights, vertex, self.point, *state)
-        return Step(self._means.sum(axis=1), self._variances.sum(axis=1), *outcome)
+        totals = np.add.reduce(self._moments, axis=2)
+        return Step(totals[0], totals[1], *outcome)
 
 
 @compiled
 def _linearize(
-    edges: Integers, scores: Floats, means: Floats, a: Floats, b: Floats, weights: Floats
+    edges: Unsigned, scores: Floats, means: Floats, a: Floats, b: Floats, weights: Floats
 ) -> None:
     for k in range(len(scores)):
         x, on_mean, on_variance = scores[k], a[k], b[k]
@@ -69,7 +71,7 @@ def _linearize(
 
 @compiled
 def _absorb(
-    edges: Integers,
+    edges: Unsigned,
     scores: Floats,
     b: Floats,
     weights: Floats,

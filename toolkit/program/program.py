@@ -6,7 +6,6 @@ import math
 from enum import StrEnum
 
 import attrs
-import numpy as np
 
 from toolkit.arrays import Floats
 from toolkit.program.region import Allocation, Region
@@ -50,9 +49,8 @@ class Program:
 
     def violation(self, excess: Floats, variance: Floats) -> float:
         """How far the worst balance constraint is from holding; not positive if all do."""
-        if not len(self.limits):
-            return -math.inf
-        return float((np.abs(excess[1:]) - self.limits * np.sqrt(variance[1:])).max())
+        tests = zip(excess[1:].tolist(), variance[1:].tolist(), self.limits.tolist(), strict=True)
+        return max((abs(e) - limit * math.sqrt(v) for e, v, limit in tests), default=-math.inf)
 
 
 @attrs.frozen(eq=False, kw_only=True)

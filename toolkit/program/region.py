@@ -27,6 +27,10 @@ class Allocation:
     excess: Floats
     variance: Floats
 
+    def value(self, a: Floats, b: Floats) -> float:
+        """What `Region.support` minimises: ``a @ excess - b @ variance``."""
+        return float(a @ self.excess - b @ self.variance)
+
 
 @attrs.frozen(eq=False)
 class Formulation:

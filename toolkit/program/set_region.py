@@ -87,7 +87,7 @@ class SetRegion(Region):
         centres are the means at the optimum.
         """
         assert self._oracle is not None
-        hulls, bound = self._hulls, -np.inf
+        hulls, observed, bound = self._hulls, float(a.dot(self._observed)), -np.inf
         for _ in range(_MOST_PASSES):
             weights = read_only(hulls.linearize(a, b))
             vertex = one_per_unit(self._oracle(weights), len(weights), f"{self._name}.oracle")
@@ -103,10 +103,10 @@ class SetRegion(Region):
                     "and state constraints, or override region."
                 )
             excess = self._observed - step.mean
-            bound = max(bound, a @ self._observed - step.maximum)
-            if not step.moved or a @ excess - b @ step.variance - bound <= tolerance:
+            bound = max(bound, observed - step.maximum)
+            if not step.moved or a.dot(excess) - b.dot(step.variance) - bound <= tolerance:
                 break
-        return Allocation(hulls.point.copy(), excess, step.variance), float(bound)
+        return Allocation(hulls.point.copy(), excess, step.variance), bound
 
     def formulate(self) -> Formulation:
         import cvxpy as cp

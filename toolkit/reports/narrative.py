@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 
+from toolkit.errors import LevelError
 from toolkit.inference.result import Result
 from toolkit.program.program import Status
 from toolkit.reports.summary import Row, Summary
@@ -39,18 +40,28 @@ def summarize_analysis(analysis: Analysis, alpha: float) -> Summary:
         "Alternative": analysis.alternative,
         "Balance": ", ".join(f"{constraint!r:.200}" for constraint in analysis.balance) or "none",
     }
-    result = analysis.test()
-    row = _row("this analysis", analysis, result, alpha)
-    tables: list[list[Row]] = [[row]]
+    compared = {"this analysis": analysis}
     if analysis.balance:
-        plain = attrs.evolve(analysis, balance=None)
-        tables[0].append(_row("all sets, no constraint", plain, plain.test(), alpha))
+        compared["all sets, no constraint"] = attrs.evolve(analysis, balance=None)
+    results = {name: each.test() for name, each in compared.items()}
+    meanings = {name: _sensitivity(each, alpha) for name, each in compared.items()}
+    result = results["this analysis"]
+    tables: list[list[Row]] = [
+        [
+            {
+                "analysis": name,
+                "p-value": each.pvalue,
+                "deviate": each.deviate,
+                "status": each.status.value,
+                "sensitivity value": meanings[name][0],
+            }
+            for name, each in results.items()
+        ]
+    ]
     if result.constraints:
         tables.append([attrs.asdict(constraint) for constraint in result.constraints])
 
-    paragraphs = [_verdict(analysis, result, alpha)]
-    if "sensitivity value" in row:
-        paragraphs.append(_meaning(row["sensitivity value"], alpha))
+    paragraphs = [_verdict(analysis, result, alpha), meanings["this analysis"][1]]
     if analysis.balance and not analysis.adjust:
         paragraphs.append(
             "The p-value is not adjusted: it assumes that the true probabilities pass the "
@@ -60,29 +71,29 @@ def summarize_analysis(analysis: Analysis, alpha: float) -> Summary:
     return Summary("Sensitivity analysis", facts, tables, paragraphs)
 
 
-def _row(name: str, analysis: Analysis, result: Result, alpha: float) -> Row:
-    row = {
-        "analysis": name,
-        "p-value": result.pvalue,
-        "deviate": result.deviate,
-        "status": result.status.value,
-    }
-    if hasattr(analysis.model, "gamma"):
-        row["sensitivity value"] = analysis.sensitivity_value(alpha)
-    return row
+def _sensitivity(analysis: Analysis, alpha: float) -> tuple[float, str]:
+    """The sensitivity value, and a sentence that says what it means or why there is none."""
+    if not hasattr(analysis.model, "gamma"):
+        return math.nan, "There is no sensitivity value, because the model has no gamma."
+    try:
+        gamma = analysis.sensitivity_value(alpha)
+    except LevelError as error:
+        return math.nan, f"There is no sensitivity value. {error}"
+    return gamma, _meaning(gamma, alpha)
 
 
 def _verdict(analysis: Analysis, result: Result, alpha: float) -> str:
     if result.status is Status.FALSIFIED:
         text = (
             "The model is falsified: no hidden bias that it allows could have produced the "
-            "imbalance seen in the data. There is no p-value, and this is not evidence of an effect."
+            "imbalance seen in the data. There is no p-value, and this is not evidence of an "
+            "effect."
         )
         if not hasattr(analysis.model, "gamma"):
             return text
         residual = analysis.residual_sensitivity_value()
         if math.isinf(residual):
-            return f"{text} No gamma passes the balance test: the residual sensitivity value is infinite."
+            return f"{text} No gamma passes: the residual sensitivity value is infinite."
         return (
             f"{text} The least gamma that passes the balance test, the residual sensitivity "
             f"value, is {residual:.4g}."

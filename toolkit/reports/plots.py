@@ -57,8 +57,8 @@ def plot_frontier(table: Any, parameter: str, alpha: float, ax: Axes | None) -> 
     top = 1.05 + 1.3 * (values[finite].max() - 1) if finite.any() else table["gamma"].max()
     label = rf"Not rejected above ($\alpha$ = {alpha:g})"
     ax.plot(table["gamma"][finite], values[finite], "o-", color=_BLUE, markersize=3, label=label)
-    shaded = {"color": _BLUE, "alpha": 0.18, "linewidth": 0, "label": "Rejected, unless falsified"}
-    ax.fill_between(table["gamma"], 1, np.minimum(values, top), **shaded)
+    label, ceiling = "Rejected, unless falsified", np.minimum(values, top)
+    ax.fill_between(table["gamma"], 1, ceiling, color=_BLUE, alpha=0.18, linewidth=0, label=label)
     ax.margins(x=0)
     ax.set(xlabel=_SYMBOLS["gamma"], ylabel=_SYMBOLS.get(parameter, parameter), ylim=(1, top))
     ax.legend(frameon=False)

@@ -54,10 +54,8 @@ class Summary:
         return "\n\n".join(blocks)
 
     def _repr_html_(self) -> str:
-        facts = "".join(
-            f'<tr><th>{html.escape(name)}</th><td style="text-align: left">{html.escape(value)}</td></tr>'
-            for name, value in self._facts.items()
-        )
+        line = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
+        facts = "".join(line.format(*map(html.escape, fact)) for fact in self._facts.items())
         return "\n".join(
             [
                 f"<h4>{html.escape(self._title)}</h4><table>{facts}</table>",

@@ -36,8 +36,8 @@ class Checkpoint:
             ) from error
         if version != VERSION:
             raise ValueError(
-                f"{self.path} has format {header['format']!r}, version {header.get('version')}; this "
-                f"release reads {FORMAT!r}, version {VERSION}. Upgrade the package."
+                f"{self.path} has format {header['format']!r}, version {header.get('version')}; "
+                f"this release reads {FORMAT!r}, version {VERSION}. Upgrade the package."
             )
         return header, runs
 

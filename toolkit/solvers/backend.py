@@ -41,7 +41,7 @@ class ConicForm:
         if backend not in _installed():
             extra = ' Install the "mosek" extra and a licence.' if backend == "MOSEK" else ""
             raise SolverError(
-                f"The back end {backend} is not installed; cvxpy has {', '.join(_installed())}.{extra}"
+                f"The back end {backend} is not installed; cvxpy has {_installed()}.{extra}"
             )
         self.program, self._backend, self._options = program, backend, options
         self._form = form = program.region.formulate()

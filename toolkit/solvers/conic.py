@@ -18,13 +18,17 @@ from toolkit.solvers.solver import Solver, require_constraints
 _NEGLIGIBLE = 1e-7
 
 
+def _upper(name: str) -> str:
+    return name.upper()
+
+
 @attrs.frozen
 class _CvxpySolver(Solver):
     """What both share: the back end, and the treatment of a one-sided deviate near or below 0."""
 
     _name: ClassVar[str]
 
-    backend: str = attrs.field(default="CLARABEL", converter=str.upper)
+    backend: str = attrs.field(default="CLARABEL", converter=_upper)
     options: Mapping[str, Any] = attrs.field(factory=dict, converter=dict, kw_only=True, hash=False)
 
     def solve(

@@ -42,7 +42,7 @@ class Decomposition(Solver):
     """
 
     tolerance: float = attrs.field(default=1e-6, validator=validators.probability)
-    max_iterations: int = attrs.field(default=5000, validator=validators.count)
+    max_iterations: int = attrs.field(default=3000, validator=validators.count)
 
     def solve(
         self, program: Program, *, critical: float | None = None, restart: object = None
@@ -151,7 +151,8 @@ class _Search:
             # that finds nothing new, the master's own prices are sure to.
             helped = not smoothing or upper < previous - 0.01 * gap
             smoothing = self.damping if helped and prices.a[0] == self.sign else 0.0
-            gap = min(upper - lower, 1.0)
+            # Until a positive deviate has a bound, its own size says how finely to work.
+            gap = min(upper - lower, upper if upper > self.precision else 1.0, 1.0)
             a[1:] += smoothing * (prices.a[1:] - a[1:])
             b[1:] += smoothing * (prices.b[1:] - b[1:])
             latest = self.price(a, b, _ORACLE * gap * math.sqrt(best.variance[0]))

@@ -8,7 +8,7 @@ from toolkit.compilation import compiled
 
 @compiled
 def minimize_each(a: float, b: float, linear: Floats, square: Floats, edge: float) -> Floats:
-    """For each pair, minimise ``f(w) = linear w + square w^2 - a/w - b/(1-w)`` on ``[edge, 1-edge]``.
+    """Minimise each ``f(w) = linear w + square w^2 - a/w - b/(1-w)`` on ``[edge, 1-edge]``.
 
     All of `a`, `b` and `square` are non-negative. Then ``f'' = 2 (square - a/w^3 - b/(1-w)^3)`` is
     concave, so ``f`` is convex on one interval at most and concave outside it. The global minimum

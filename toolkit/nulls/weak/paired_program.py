@@ -18,11 +18,12 @@ import numpy as np
 
 from toolkit.arrays import Floats
 from toolkit.nulls.weak.weights import WeightBox
-from toolkit.program.program import LARGEST_MEAN, Program, Solution
+from toolkit.program.program import LARGEST_MEAN, Program, Solution, deviate
 from toolkit.program.region import Allocation, Region
 from toolkit.solvers.decomposition import Decomposition
 from toolkit.solvers.solver import Solver
 
+_FEW_PAIRS = 60
 _OPEN_GAP = (
     "The program is not convex. Its deviate is a certified lower bound, so the p-value is "
     "conservative by at most what the gap allows."
@@ -40,23 +41,25 @@ class PairedProgram(Solver):
 
         assert isinstance(program.region, WeightBox)
         pairs = _Pairs(program.region, program)
-        lower, w = pairs.bound(0.5)
-        if w is None:
+        lower, start = pairs.bound(0.5)
+        if start is None:
             return Solution(solver="program")
 
-        def settled() -> bool:
+        def settled(lower: float, w: Floats) -> bool:
             upper = pairs.deviate(w)
             if program.two_sided and upper <= 0:
                 return True
             return upper - lower <= 1e-8 or (critical is not None and not lower <= critical < upper)
 
-        if not settled():
-            w = pairs.round(w)
-        if not settled():
+        w = start if settled(lower, start) else pairs.round(start)
+        if not settled(lower, w):
             search = minimize_scalar(lambda m: -pairs.bound(m)[0], bracket=(0.5, 0.51), tol=1e-5)
             bound, relaxed = pairs.bound(search.x)
             assert relaxed is not None
             lower, w = max(lower, bound), min(w, pairs.round(relaxed), key=pairs.deviate)
+
+        if critical is None and not settled(lower, w):
+            w = pairs.polish(w)
 
         upper = pairs.deviate(w)
         if program.two_sided:
@@ -70,6 +73,15 @@ class PairedProgram(Solver):
             upper=upper,
             caveats=(LARGEST_MEAN,) if lower < 0 else () if closed else (_OPEN_GAP,),
         )
+
+
+def margin(box: WeightBox, program: Program) -> float:
+    """Roughly how far the program's deviate lies below the weighted test's, with no constraint."""
+    pairs = _Pairs(box, program)
+    sign = -1 if program.two_sided and box.x[0].sum() < 0 else 1
+    least = box.least_excess(sign)
+    weighted = deviate(sign * least.excess[0], least.variance[0])
+    return max(weighted - (pairs.total - math.sqrt(pairs.largest_spread(0.5))), 0.0)
 
 
 class _Pairs:
@@ -99,21 +111,22 @@ class _Pairs:
         if solution.allocation is None:
             return math.nan, None
         self._restart = solution.restart
-        # The second bound ignores balance, but has no solver's tolerance in it.
-        unconstrained = (abs(m - 0.5) + 0.5 - self.edge) ** 2 / (self.edge * (1 - self.edge))
-        spread = min(max(-solution.lower, 0.0) * math.sqrt(self.count), unconstrained * self.count)
+        # The second term ignores balance, but has no solver's tolerance in it.
+        spread = min(max(-solution.lower, 0.0) * math.sqrt(self.count), self.largest_spread(m))
         return (2 * self.total * m - math.sqrt(spread)) * self.varies, solution.allocation.point
+
+    def largest_spread(self, m: float) -> float:
+        """The largest ``S`` if balance is ignored."""
+        return self.count * (abs(m - 0.5) + 0.5 - self.edge) ** 2 / (self.edge * (1 - self.edge))
 
     def deviate(self, w: Floats) -> float:
         return self._deviate(np.sum(w / (1 - w)), np.sum((1 - w) / w)) * self.varies
 
     def _deviate(self, odds: Floats | float, inverse: Floats | float) -> Floats:
-        """The least deviate over ``d``, from the sums of the odds of ``w`` and of their inverses."""
+        """The least deviate over ``d``, from the sums of ``w / (1 - w)`` and of its inverse."""
         h = 2 * self.count + odds + inverse
-        product = np.maximum(h - 4 * self.total**2, 0) * np.maximum(
-            odds * inverse - self.count**2, 0
-        )
-        return (2 * self.total * (self.count + odds) - np.sqrt(product)) / h
+        room, spread = h - 4 * self.total**2, odds * inverse - self.count**2
+        return (2 * self.total * (self.count + odds) - np.sqrt(np.maximum(room * spread, 0))) / h
 
     def round(self, balanced: Floats) -> Floats:
         """A balanced ``w`` with nearly all entries at an end, and the best number at the top."""
@@ -127,10 +140,30 @@ class _Pairs:
         w = self._vertex(balanced, w.sum())
         for share in (0.0, *(2.0 ** np.arange(-12, 0))):
             blend = w + share * (balanced - w)
-            found = self.at(blend, 0.5)
-            if self.program.violation(found.excess, found.variance) <= 1e-8:
+            if self._is_balanced(blend):
                 return min(blend, balanced, key=self.deviate)
         return balanced
+
+    def polish(self, w: Floats) -> Floats:
+        """Search locally, where the pairs are so few that rounding them costs much."""
+        from scipy.optimize import minimize
+
+        if self.count > _FEW_PAIRS:
+            return w
+
+        def slacks(w: Floats) -> Floats:
+            return self.program.limits**2 * (self.balance**2 @ (w - w**2)) - (self.balance @ w) ** 2
+
+        box = [(self.edge, 1 - self.edge)] * self.count
+        constraints = [{"type": "ineq", "fun": slacks}] * bool(len(self.balance))
+        found = minimize(
+            self.deviate, w, method="SLSQP", bounds=box, constraints=constraints, tol=1e-10
+        ).x
+        return min(w, found, key=self.deviate) if self._is_balanced(found) else w
+
+    def _is_balanced(self, w: Floats) -> bool:
+        found = self.at(w, 0.5)
+        return self.program.violation(found.excess, found.variance) <= 1e-8
 
     def _vertex(self, balanced: Floats, total: float) -> Floats:
         """A vertex of the ``w`` that are about as well balanced, with a sum near `total`."""
@@ -169,7 +202,7 @@ class _Spread(Region):
         linear = a[1:] @ pairs.balance - square
         w = minimize_each(weight * m**2, weight * (1 - m) ** 2, linear, square, pairs.edge)
         found = pairs.at(w, m)
-        return found, a @ found.excess - b @ found.variance
+        return found, found.value(a, b)
 
     def probabilities(self, point: Floats) -> Floats:
         return self._pairs.program.region.probabilities(_as_weights(point))

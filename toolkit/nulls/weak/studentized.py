@@ -1,7 +1,6 @@
 """Fogarty's studentized test."""
 
 import attrs
-import numpy as np
 
 from toolkit.errors import UnsupportedError
 from toolkit.nulls.weak.references import t_statistic
@@ -26,10 +25,9 @@ class Studentized(Solver):
             raise UnsupportedError(
                 'The studentized test cannot impose balance constraints. Use method="weighted".'
             )
-        x = box.x[0]
-        least, greatest = (box.at(np.where(side * x > 0, box.low, box.high)) for side in (1, -1))
+        least, greatest = box.least_excess(1), box.least_excess(-1)
         found = greatest if program.two_sided and greatest.excess[0] <= 0 else least
-        terms = x * found.point
+        terms = box.x[0] * found.point
         t = float(t_statistic(terms.sum(), terms @ terms, len(terms)))
         if program.two_sided:
             t = abs(t)

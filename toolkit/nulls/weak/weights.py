@@ -12,7 +12,7 @@ from toolkit.program.region import Allocation, Formulation, Region
 
 
 class WeightBox(Region):
-    """Weights ``w = 1 / (n p)``, where ``p`` is the chance of the assignment seen in a set of ``n``.
+    """Weights ``w = 1 / (n p)``, with ``p`` the chance of the assignment seen in a set of ``n``.
 
     With ``x`` being ``n`` times a set's treated-minus-control difference in mean scores, and ``w``
     between `low` and `high`::
@@ -39,9 +39,13 @@ class WeightBox(Region):
     def at(self, w: Floats) -> Allocation:
         return Allocation(w, self.x @ w, self._slopes @ w - self._offsets)
 
+    def least_excess(self, sign: float) -> Allocation:
+        """The weights that make `sign` times the outcome's excess least, whatever the balance."""
+        return self.at(np.where(sign * self.x[0] > 0, self.low, self.high))
+
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
         found = self.at(np.where(a @ self.x >= b @ self._slopes, self.low, self.high))
-        return found, a @ found.excess - b @ found.variance
+        return found, found.value(a, b)
 
     def formulate(self) -> Formulation:
         import cvxpy as cp
@@ -68,11 +72,12 @@ class WeightBox(Region):
 
     @cached_property
     def skewness(self) -> float:
-        """An estimate of how negative the skewness of the outcome's excess can be.
+        """An allowance for how negative the skewness of the outcome's excess can be.
 
-        One part is that of a term with mean zero whose weight is `low` when it is positive and
-        `high` when negative. The other is the skewness under randomization, which skewed outcomes
-        cause in sets larger than pairs.
+        It has three parts. From bias: a term with mean zero is weighted `low` when positive and
+        `high` when negative. From the design: skewed outcomes skew the difference in means in
+        sets larger than pairs. From the effects: a few large ones may go unseen, so no estimate
+        will do, and each term is allowed the skewness of an exponential variable, which is 2.
         """
         size, product = np.abs(self.x[0]), self.low * self.high
         # The norm of x makes the variance, sum x^2 low high, equal to 1.
@@ -80,7 +85,7 @@ class WeightBox(Region):
         shares = 1 / self.study.sets.sizes[self.study.sets.index]
         spread = self._possible**2 @ shares
         from_design = abs(self._possible**3 @ shares) / spread**1.5 if spread else 0.0
-        return float(from_bias + from_design)
+        return float(from_bias + from_design + 2 / np.sqrt(len(size)))
 
 
 def _checked_range(study: Study, model: SensitivityModel) -> tuple[Floats, Floats]:

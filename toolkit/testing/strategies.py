@@ -1,0 +1,76 @@
+"""Random studies, and ways of rewriting one."""
+
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from toolkit.data.study import Study
+from toolkit.validators import check_choice
+
+COVARIATES = ("x1", "x2", "x3")
+_DESIGNS = ("pairs", "one-to-many", "full matching", "strata")
+
+
+def gammas() -> st.SearchStrategy[float]:
+    """Gammas from 1 to 6, with 1 itself among them."""
+    return st.integers(0, 100).map(lambda step: 1 + step / 20)
+
+
+def studies(
+    design: str = "full matching", *, min_sets: int = 16, max_sets: int = 40
+) -> st.SearchStrategy[Study]:
+    """Small studies with the numeric covariates ``x1``, ``x2`` and ``x3``.
+
+    The treatment has an effect, and ``x1`` is imbalanced and predicts the outcome, so deviates
+    are seldom zero and constraints often bind. Some outcomes have ties.
+
+    Parameters
+    ----------
+    design : {"pairs", "one-to-many", "full matching", "strata"}
+    min_sets, max_sets : int
+    """
+    check_choice("design", design, _DESIGNS)
+    return st.builds(
+        _study,
+        st.just(design),
+        st.integers(min_sets, max_sets),
+        st.sampled_from([2.5, -2.5, 1.0, 0.0]),
+        st.booleans(),
+        st.integers(0, 2**32 - 1),
+    )
+
+
+def _study(design: str, count: int, effect: float, ties: bool, seed: int) -> Study:
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(2, 2 if design == "pairs" else 5, count, endpoint=True)
+    treated = np.ones(count, dtype=int)
+    if design == "full matching":
+        treated = np.where(rng.random(count) < 0.4, sizes - 1, 1)
+    if design == "strata":
+        sizes[0] = 6
+        treated = np.append(3, rng.integers(1, sizes[1:]))
+    z = np.concatenate([rng.permutation(n) < m for n, m in zip(sizes, treated, strict=True)])
+    noise, *x = rng.standard_normal((4, len(z)))
+    y = noise + 0.7 * x[0] + effect * z
+    x[0] += rng.choice([-0.6, 0.6]) * z
+    sets, covariates = np.repeat(np.arange(count), sizes), dict(zip(COVARIATES, x, strict=True))
+    return Study.from_arrays(z, y.round() if ties else y, sets, covariates=covariates)
+
+
+def rewrite(study: Study, order: Any = slice(None), **changes: Any) -> Study:
+    """Rebuild one of `studies` with some columns replaced and its rows in another order."""
+    columns = {"treatment": study.treatment, "outcome": study.outcome, "sets": study.sets.index}
+    columns |= {name: study.column(name) for name in COVARIATES} | changes
+    return Study.from_frame(
+        {name: values[order] for name, values in columns.items()}, "treatment", "outcome", "sets"
+    )
+
+
+def reassigned(study: Study, sets: Any = True) -> Any:
+    """The treatments, moved on by one unit within each of the chosen sets."""
+    index = study.sets.index
+    starts = study.sets.edges[index]
+    following: Any = starts + (np.arange(len(study)) - starts + 1) % study.sets.sizes[index]
+    chosen = np.broadcast_to(sets, len(study.sets))[index]
+    return np.where(chosen, study.treatment[following], study.treatment)
