@@ -119,9 +119,8 @@ def main():
             print(f"seed {seed} ({kind}): {fault}")
     print(dict(Counter(kinds)))
     values, failures = np.array(values), sum(map(bool, faults))
-    print(
-        f"falsified {np.isnan(values).sum()}, d* = 0 in {np.sum(values == 0)}, largest d* {np.nanmax(values):.0f}"
-    )
+    print(f"{np.isnan(values).sum()} falsified, {np.sum(values == 0)} with d* = 0")
+    print(f"largest d* {np.nanmax(values):.0f}")
     print(f"largest relative difference {np.nanmax(differences):.1e}; {failures} failures")
     sys.exit(bool(failures))
 

@@ -90,7 +90,7 @@ def methods(design, gamma, alternatives=("greater",)):
     if design == "pairs":
         settings |= {
             "Monte Carlo": {
-                "null": NeymanNull(method="studentized", reference="monte-carlo", draws=199)
+                "null": NeymanNull(method="studentized", reference="monte-carlo", draws=999)
             },
             "program": {"null": NeymanNull(method="program")},
             "program + x": {"null": NeymanNull(method="program"), "balance": balance},
@@ -112,7 +112,7 @@ def main():
     size = pd.concat(
         run_cell(
             options,
-            "weak size",
+            "weak null size",
             WeakDesign(*cell),
             methods(cell[0], cell[2], ("greater", "two-sided")),
             **dict(zip(keys, cell, strict=True)),
@@ -148,7 +148,7 @@ def main():
         for design, effects, average in [
             ("pairs", "constant", 0.6),
             ("pairs", "heterogeneous", 1.5),
-            ("pairs", "constant", 1.5),
+            ("pairs", "constant", 2.0),
             ("full", "constant", 0.7),
         ]
     )

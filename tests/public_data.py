@@ -1,0 +1,34 @@
+"""Reading the public data sets and the figures that other software gave for them."""
+
+import json
+import warnings
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from toolkit import DataWarning, Study
+
+FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
+_COLUMNS = {
+    "college.csv": ("twoyr", "educ86", "mset"),
+    "simulated_full.csv": ("z", "y", "mset"),
+    "hdl.csv": ("z", "hdl", "mset"),
+    "periodontal.csv": ("z", "either", "mset"),
+    "homocysteine.csv": ("z", "homocysteine", "st"),
+}
+
+
+@cache
+def study(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # homocysteine.csv has strata with one arm.
+        return Study.from_frame(pd.read_csv(FOLDER / name), *_COLUMNS[name])
+
+
+def cases(key):
+    found = json.loads((FOLDER / "expected.json").read_text())[key]
+    assert found
+    for case in found:
+        assert (case["treatment"], case["outcome"], case["sets"]) == _COLUMNS[case["data"]]
+    return found

@@ -1,0 +1,133 @@
+"""The certified solver."""
+
+from itertools import product
+
+import attrs
+import numpy as np
+import pytest
+from pytest import approx
+
+from tests.benchmarks.agreement import KINDS, compare
+from tests.designs import matched_frame, study_of
+from toolkit import Analysis, Decomposition, SolverError, Study
+from toolkit_balance import Bonferroni, Univariate
+from toolkit_models import Rosenbaum
+
+
+@attrs.frozen
+class Counting(Rosenbaum):
+    calls: list = attrs.field(factory=list)
+
+    def constraints(self, p, study):
+        return super().constraints(p, study)
+
+    def oracle(self, weights, study):
+        self.calls.append(1)
+        return super().oracle(weights, study)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "huge deviate"])
+def test_agrees_with_conic_on_random_programs(kind):
+    seeds = range(2 if kind in ("one large set", "20 constraints") else 10)
+    assert [compare(seed, kind)[-1] for seed in seeds] == [None] * len(seeds)
+
+
+def test_converges_when_the_variance_nearly_vanishes():
+    # At gamma 1e6 this program's optimum lies within 1e-6 of a vertex with almost no variance.
+    kind, value, _, fault = compare(544)
+    assert (kind, fault) == ("gamma 1e6", None)
+    assert 0 < value < 1e-3
+
+
+def test_a_deviate_in_the_tens_of_thousands():
+    f = 1 + 0.01 * np.random.default_rng(0).random(60_000)
+    result = Analysis(Study.from_differences(f), Rosenbaum(2), solver="decomposition").test()
+    # Every pair is at its edge, so the deviate is known in closed form.
+    exact = f.sum() ** 2 / (2 * f @ f)
+    assert exact > 25_000
+    assert (
+        result.squared_deviate <= exact * (1 + 1e-12) <= result.squared_deviate + result.gap + 1e-6
+    )
+    assert result.gap <= 1e-6 * exact
+
+
+@pytest.mark.parametrize("tolerance", [0.3, 1e-2, 1e-4])
+def test_the_bounds_hold_at_any_tolerance(study, tolerance):
+    analysis = Analysis(study, Rosenbaum(3), balance=Bonferroni(["x", "w"], 0.2), solver="conic")
+    exact = analysis.test().squared_deviate
+    rough = attrs.evolve(analysis, solver=Decomposition(tolerance=tolerance)).test()
+    assert rough.squared_deviate - 1e-6 <= exact <= rough.squared_deviate + rough.gap + 1e-6
+    assert rough.gap <= tolerance * max(1, exact)
+
+
+@pytest.mark.parametrize("distance", [1e-2, 1e-4, 1e-6])
+def test_either_side_of_the_residual_sensitivity_value(study, distance):
+    analysis = Analysis(study, Rosenbaum(1), balance=Univariate("x", 0.2), solver="decomposition")
+    edge = analysis.residual_sensitivity_value()
+    assert analysis.at(gamma=edge * (1 - distance)).test().status == "falsified"
+    assert analysis.at(gamma=edge * (1 + distance)).test().status == "optimal"
+
+
+def test_converges_where_a_one_sided_deviate_passes_through_zero(study):
+    solver = Decomposition(max_iterations=60)
+    analysis = Analysis(
+        study, Rosenbaum(2), balance=Univariate("x"), solver=solver, alternative="greater"
+    )
+    low = analysis.point_estimates().low
+    assert (
+        analysis.at(effect=low - 1e-4).test().deviate
+        > 0
+        > analysis.at(effect=low + 1e-4).test().deviate
+    )
+
+
+def test_running_out_of_iterations_raises(study):
+    analysis = Analysis(
+        study, Rosenbaum(3), balance=Univariate("x"), solver=Decomposition(max_iterations=3)
+    )
+    with pytest.raises(SolverError, match="did not converge in 3"):
+        analysis.test()
+
+
+def test_auto_takes_the_oracle_and_falls_back_when_it_fails(study, monkeypatch):
+    analysis = Analysis(study, Rosenbaum(3), balance=Univariate("x"))
+    fast = analysis.test()
+
+    def fail(*args, **kwargs):
+        raise SolverError("stalled")
+
+    monkeypatch.setattr(Decomposition, "solve", fail)
+    slow = analysis.test()
+    assert (fast.solver, slow.solver) == ("decomposition", "conic")
+    assert slow.squared_deviate == approx(fast.squared_deviate, rel=1e-5)
+
+
+def test_a_decision_stops_early_and_a_curve_reuses_its_work():
+    model = Counting(3)
+    analysis = Analysis(study_of(matched_frame(400)), model, balance=Bonferroni(["x", "w"], 0.04))
+
+    def calls(action):
+        model.calls.clear()
+        action()
+        return len(model.calls)
+
+    assert calls(analysis.decide) < calls(analysis.test) / 2
+    gammas = np.linspace(3, 3.2, 10)
+    plain = attrs.evolve(analysis, balance=None)
+    afresh = calls(
+        lambda: [(analysis.at(gamma=g).test(), plain.at(gamma=g).test()) for g in gammas]
+    )
+    assert calls(lambda: analysis.curve(gammas)) < afresh
+
+
+@pytest.mark.parametrize("gamma", [1, 1.5, 7, 1e4])
+def test_rosenbaums_oracle_finds_the_best_of_all_vertices(gamma):
+    study = study_of(matched_frame(8, largest=7))
+    weights = study.outcome.round()
+    p = Rosenbaum(gamma).oracle(weights, study)
+    for i, n in enumerate(study.sets.sizes):
+        inside = study.sets.index == i
+        odds = np.array(list(product([1, gamma], repeat=n)))
+        best = (odds @ weights[inside] / odds.sum(axis=1)).max()
+        assert weights[inside] @ p[inside] == approx(best, abs=1e-12)
+        assert p[inside].max() <= gamma * p[inside].min() * (1 + 1e-12)
