@@ -192,6 +192,13 @@ def test_spoilt_numbers_do_not_become_categories(frame, spoil):
         study_of(frame.assign(x=spoil(frame["x"]))).covariates(["x"])
 
 
+@pytest.mark.parametrize(("name", "role"), [("z", "treatment"), ("y", "outcome")])
+def test_neither_treatment_nor_outcome_can_be_a_covariate(study, name, role):
+    for options in [{"balance": CrossFit(["x", name])}, {"null": SharpNull(covariates=name)}]:
+        with pytest.raises(DataError, match=f"'{name}' is the {role}"):
+            Analysis(study, Rosenbaum(2), **options).test()
+
+
 def test_matching_with_replacement_is_refused(frame):
     frame["id"] = frame.index
     assert len(study_of(frame, unit="id")) == len(frame)

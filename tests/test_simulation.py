@@ -224,7 +224,7 @@ VERSION_1 = [
     {
         "format": "matched-sensitivity simulation",
         "version": 1,
-        "settings": "925a7e550c0d4788ea2d837fef49f3641c1cb4cd0dc9da7a65750e82a335776a",
+        "settings": "674ff93bf6fbc1118d55aee749d2d7ce6fe927db382d623229a9da4100195613",
         "analyses": ["a"],
     },
     {"run": 1, "outcomes": {"a": "falsified"}},

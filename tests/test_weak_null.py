@@ -196,6 +196,8 @@ def test_a_coupled_model_takes_part_through_its_range(pairs):
         for model in (FogartyHasegawa(3, 1.2, 0), Rosenbaum(3))
     )
     assert first.deviate == approx(second.deviate)
+    assert "conservative" in first.notes[0]
+    assert not second.notes
 
 
 def test_what_does_not_combine_is_refused(study):

@@ -91,7 +91,6 @@ class Analysis:
                 )
         if hasattr(self.model, "gamma"):
             validators.check_gamma("gamma", self.model.gamma)
-        self.null.solver(self.solver)
 
     def __repr__(self) -> str:
         balance = ", ".join(type(constraint).__name__ for constraint in self.balance) or None

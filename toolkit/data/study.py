@@ -46,6 +46,7 @@ class Study:
     rows: Integers
     left_out: Mapping[str, int]
     _table: Table
+    _roles: Mapping[str, str]  # The columns that hold the treatment and the outcome.
 
     def __attrs_post_init__(self) -> None:
         for array in (self.treatment, self.outcome, self.rows):
@@ -118,6 +119,7 @@ class Study:
             rows=rows[order],
             left_out=left_out,
             table=table,
+            roles={treatment: "treatment", outcome: "outcome"},
         )
         if left_out:
             warn(
@@ -244,12 +246,22 @@ class Study:
         Text and categories become indicators; a missing number takes the median and gains an
         indicator.
         """
-        return encode(as_names(names), (self._table, self.rows))[0]
+        return encode(self._covariate_names(names), (self._table, self.rows))[0]
 
     def covariates_with(self, other: Study, names: Sequence[str]) -> tuple[Floats, Floats]:
         """The `covariates` of this study and of another, encoded alike."""
-        both = encode(as_names(names), (self._table, self.rows), (other._table, other.rows))[0]
+        both = encode(
+            self._covariate_names(names), (self._table, self.rows), (other._table, other.rows)
+        )[0]
         return both[: len(self)], both[len(self) :]
+
+    def _covariate_names(self, names: Sequence[str]) -> tuple[str, ...]:
+        for name in self._roles.keys() & as_names(names):
+            raise DataError(
+                f"Column {name!r} is the {self._roles[name]}, and a score built from it would "
+                "make the test invalid. Use only covariates measured before treatment."
+            )
+        return as_names(names)
 
     def to_rows(self, values: NDArray[Any]) -> Floats:
         """Put one value a unit back in the frame's order, with nan in the rows left out."""

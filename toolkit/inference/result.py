@@ -154,7 +154,7 @@ def _evaluate_part(tester: Tester, model: SensitivityModel, null: NullHypothesis
     return Result(
         pvalue=rule.pvalue(evidence),
         conditional_pvalue=rule.conditional(evidence),
-        deviate=solution.lower,
+        deviate=float(solution.lower),
         gap=abs(solution.upper * abs(solution.upper) - solution.lower * abs(solution.lower)),
         status=Status.APPROXIMATE if notes else Status.OPTIMAL,
         probabilities=study.to_rows(program.region.probabilities(found.point).clip(0, 1)),

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
-_SYMBOLS = {"gamma": r"$\Gamma$", "gamma_bar": r"$\bar\Gamma$"}
+_LABELS = {
+    "gamma": r"Largest hidden bias $\Gamma$",
+    "gamma_bar": r"Average hidden bias $\bar\Gamma$",
+}
 _SMALLEST_PVALUE = 1e-4
 
 
@@ -37,15 +40,15 @@ def plot_pvalues(table: Any, parameter: str, alpha: float, ax: Axes | None) -> A
 
 def plot_intervals(table: Any, parameter: str, confidence_level: float, ax: Axes | None) -> Axes:
     ax, table = _axes(ax), table.sort_values(parameter)
-    for prefix, _, colour, style in _analyses(table):
+    for prefix, label, colour, style in _analyses(table):
         ends = table[[prefix + "low", prefix + "high"]].replace([np.inf, -np.inf], np.nan)
-        ax.plot(table[parameter], ends, style, color=colour, marker=_dot(table))
+        lines = ax.plot(table[parameter], ends, style, color=colour, marker=_dot(table))
+        lines[0].set_label(label)
     ax.axhline(0, color=_GREY, linewidth=1, linestyle=":")
     bottom, top = ax.get_ylim()
-    for prefix, label, colour, _ in _analyses(table):
-        # An unbounded interval runs off the edge of the plot.
-        low, high = (table[prefix + end].clip(bottom, top) for end in ("low", "high"))
-        ax.fill_between(table[parameter], low, high, color=colour, alpha=0.18, label=label, lw=0)
+    # An unbounded interval runs off the edge of the plot.
+    low, high = (table[end].clip(bottom, top) for end in ("low", "high"))
+    ax.fill_between(table[parameter], low, high, color=_BLUE, alpha=0.15, linewidth=0)
     ax.set(ylim=(bottom, top), ylabel=f"Effect: {100 * confidence_level:g}% confidence interval")
     return _finish_curve(ax, table, parameter)
 
@@ -55,12 +58,12 @@ def plot_frontier(table: Any, parameter: str, alpha: float, ax: Axes | None) -> 
     values = table[parameter].to_numpy()
     finite = np.isfinite(values)
     top = 1.05 + 1.3 * (values[finite].max() - 1) if finite.any() else table["gamma"].max()
-    label = rf"Not rejected above ($\alpha$ = {alpha:g})"
+    label = f"p-value = {alpha:g}"
     ax.plot(table["gamma"][finite], values[finite], "o-", color=_BLUE, markersize=3, label=label)
-    label, ceiling = "Rejected, unless falsified", np.minimum(values, top)
+    label, ceiling = "Null rejected, unless falsified", np.minimum(values, top)
     ax.fill_between(table["gamma"], 1, ceiling, color=_BLUE, alpha=0.18, linewidth=0, label=label)
     ax.margins(x=0)
-    ax.set(xlabel=_SYMBOLS["gamma"], ylabel=_SYMBOLS.get(parameter, parameter), ylim=(1, top))
+    ax.set(xlabel=_LABELS["gamma"], ylabel=_LABELS.get(parameter, parameter), ylim=(1, top))
     ax.legend(frameon=False)
     return ax
 
@@ -133,6 +136,6 @@ def _finish_curve(ax: Axes, table: Any, parameter: str) -> Axes:
         label = "Falsified by the balance test"
         ax.axvspan(falsified.min(), falsified.max(), color="0.9", zorder=0, label=label)
     ax.margins(x=0)
-    ax.set_xlabel(f"Hidden bias {_SYMBOLS.get(parameter, parameter)}")
+    ax.set_xlabel(_LABELS.get(parameter, parameter))
     ax.legend(framealpha=0.9, edgecolor="none")
     return ax

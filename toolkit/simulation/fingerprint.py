@@ -8,9 +8,8 @@ defaults, so that a later release of this package gives the same digest.
 
 import hashlib
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -64,6 +63,8 @@ def _pieces(value: Any) -> Iterator[Any]:
         yield value.__name__
     elif isinstance(value, CodeType):
         yield from (value.co_code, value.co_consts, value.co_names)
+    elif isinstance(value, partial):
+        yield from (value.func, value.args, value.keywords)
     elif isinstance(value, MethodType):
         yield from (value.__func__, value.__self__)
     elif isinstance(value, staticmethod | classmethod):
@@ -130,6 +131,5 @@ def _is_library(module: str | None) -> bool:
     package = (module or "__main__").partition(".")[0]
     if package in PACKAGES or package in sys.stdlib_module_names:
         return True
-    file = getattr(sys.modules.get(package), "__file__", None)
-    installed = (sysconfig.get_path("purelib"), sysconfig.get_path("platlib"))
-    return file is not None and any(Path(file).is_relative_to(folder) for folder in installed)
+    file = getattr(sys.modules.get(package), "__file__", None) or ""
+    return package != "__main__" and bool({"site-packages", "dist-packages"} & {*Path(file).parts})

@@ -26,6 +26,13 @@ class WeightBox(Region):
         least, greatest = _checked_range(study, model)
         self.low, self.high = 1 / (sizes * greatest), 1 / (sizes * least)
 
+        # The default range comes from an oracle, whose model treats each set separately anyway.
+        if type(model).probability_range is not SensitivityModel.probability_range:
+            self.caveat = (
+                f"The weak null uses only the probability range of {type(model).__name__} in each "
+                "set. That is conservative if the model restricts the sets jointly."
+            )
+
         factors = (sizes**2 / (sizes - 1))[study.sets.index] * study.signs
         # For each unit, the x that its set would show had that unit been singled out.
         possible = scores * factors

@@ -1,0 +1,39 @@
+site_name: matched-sensitivity
+strict: true
+exclude_docs: __pycache__
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - Getting started: index.md
+  - Your data: data.md
+  - Choosing an analysis: choosing.md
+  - The method: method.md
+  - Typical and largest bias: two-parameter.md
+  - Strata: strata.md
+  - The weak null: weak-null.md
+  - "Tutorial: a new model": tutorial.md
+  - Extension points: extending.md
+  - Simulation and matching: simulation.md
+  - Power and size: reproduction.md
+  - The certified solver: solver.md
+  - Speed: performance.md
+  - Coming from R: from-r.md
+  - Architecture: architecture.md
+  - API reference: api.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            show_root_heading: true
+            inherited_members: true
+            show_source: false
+            members_order: source

@@ -1,0 +1,218 @@
+"""Time every solver side by side: medians of warm calls to a whole Analysis(...).test().
+
+python -m tests.benchmarks.speed
+"""
+
+import argparse
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+
+from tests import public_data
+from tests.designs import frame_of, matched_frame, study_of
+from toolkit import Analysis, NeymanNull, Study
+from toolkit.matching import full_match, pair_match
+from toolkit.simulation import PaperDesign
+from toolkit_balance import Univariate
+from toolkit_models import Rosenbaum, StratifiedAssignments, StratifiedOdds
+
+
+def seconds(action):
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def median_seconds(action, repeats):
+    action()
+    return statistics.median(seconds(action) for _ in range(repeats))
+
+
+def report(work, time_taken, remark=""):
+    print(f"| {work} | {1000 * time_taken:,.1f} ms | {remark} |", flush=True)
+
+
+def binding_test(study, model, balance, **options):
+    def test():
+        result = Analysis(study, model, balance=balance, **options).test()
+        assert all(constraint.binding for constraint in result.constraints), result.constraints
+        return result
+
+    return test
+
+
+def compare_solvers(name, study, balance, gamma, repeats):
+    """Report each solver's time, taking them in turns so that all meet the same machine."""
+    tests = {
+        solver: binding_test(
+            study, Rosenbaum(gamma), None if solver == "separable" else balance, solver=solver
+        )
+        for solver in ("dinkelbach", "conic", "decomposition", "separable")
+    }
+    times = {solver: [] for solver in tests}
+    for _ in range(repeats):
+        for solver, test in tests.items():
+            fast = solver in ("decomposition", "separable")
+            times[solver].append(median_seconds(test, 7) if fast else seconds(test))
+    medians = {solver: statistics.median(taken) for solver, taken in times.items()}
+    for solver, taken in medians.items():
+        label = "separable, no constraint" if solver == "separable" else solver
+        report(
+            f"{name}: {label}", taken, f"{medians['dinkelbach'] / taken:.0f}x dinkelbach's speed"
+        )
+    return medians
+
+
+def college():
+    study, balance = public_data.study("college.csv"), Univariate("bytest", 0.025)
+    binding_test(study, Rosenbaum(4), balance, solver="dinkelbach")()
+    baseline = compare_solvers("college.csv", study, balance, 4, repeats=15)["dinkelbach"]
+
+    def searches():
+        analysis = Analysis(study, Rosenbaum(4), balance=balance)
+        return (
+            analysis.sensitivity_value(),
+            analysis.confidence_interval(),
+            analysis.curve(np.linspace(1, 6, 50)),
+        )
+
+    taken = median_seconds(searches, 7)
+    report(
+        "college.csv: sensitivity value, interval, 50-point curve",
+        taken,
+        f"{taken / baseline:.2f} dinkelbach tests",
+    )
+
+
+def large_study(units):
+    return study_of(matched_frame(units // 3, effect=1.5))
+
+
+def hundred_thousand():
+    compare_solvers("100,000 units", large_study(100_000), Univariate("x"), 3, repeats=3)
+
+
+def million():
+    frames = [matched_frame(units // 3) for units in (100_000, 1_000_000)]
+    tested = [
+        median_seconds(binding_test(study_of(frame), Rosenbaum(3), Univariate("x")), 3)
+        for frame in frames
+    ]
+    built = [median_seconds(lambda frame=frame: study_of(frame), 3) for frame in frames]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    report(
+        "1,000,000 units: decomposition",
+        tested[1],
+        f"{tested[1] / tested[0]:.1f}x the time of 100,000",
+    )
+    small, large = np.add(tested, built)
+    report(
+        "1,000,000 units: with building the study",
+        large,
+        f"{large / small:.1f}x; peak memory {peak:.0f} MB",
+    )
+
+
+def strata():
+    study = public_data.study("homocysteine.csv")
+    # The file has no covariate that varies within strata, so one is simulated.
+    noise = np.random.default_rng(0).standard_normal(len(study))
+    score = study.to_rows(noise + 0.3 * study.treatment - 0.02 * study.outcome)
+    test = binding_test(study, StratifiedOdds(1.5), Univariate(score))
+    report("homocysteine.csv: StratifiedOdds", median_seconds(test, 9))
+    treated = np.random.default_rng(0).integers(20, 100, 500)
+    test = binding_test(
+        study_of(frame_of(np.full(500, 200), treated)), StratifiedOdds(3), Univariate("x")
+    )
+    report("100,000 units in strata of 200: StratifiedOdds", median_seconds(test, 3))
+
+
+def assignments():
+    study = study_of(frame_of(np.full(28, 20), np.full(28, 10)))
+    test = binding_test(study, StratifiedAssignments(300), Univariate("x"))
+    taken = seconds(test)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    report(
+        "5.2 million assignments: StratifiedAssignments, one call",
+        taken,
+        f"peak memory {peak:.0f} MB",
+    )
+
+
+def weak_program():
+    rng = np.random.default_rng(0)
+    study = Study.from_differences(
+        rng.normal(2, 1, 10_000), covariates={"x": rng.normal(0.16, 1, 10_000)}
+    )
+    analysis = Analysis(
+        study, Rosenbaum(1.5), balance=Univariate("x"), null=NeymanNull(method="program")
+    )
+    result = analysis.test()
+    report(
+        "10,000 pairs: the weak null's program",
+        median_seconds(analysis.test, 3),
+        f"d* {result.squared_deviate:.0f}, gap {result.gap:.1g}",
+    )
+
+
+def matching():
+    frame = PaperDesign(units=1000).unmatched(0)
+    for match in (full_match, pair_match):
+        taken = median_seconds(lambda match=match: match(frame, "z", PaperDesign.covariates), 9)
+        report(f"1,000 units: {match.__name__}", taken)
+
+
+def start_up():
+    def timed(statements, **environment):
+        script = f"from time import time\nstart = time()\n{statements}\nprint(time() - start)"
+        command = [sys.executable, "-c", script]
+        return float(subprocess.check_output(command, env=os.environ | environment))
+
+    imports = "import toolkit, toolkit_models, toolkit_balance"
+    report("importing the three packages", statistics.median(timed(imports) for _ in range(5)))
+    study = "toolkit.Study.from_differences(range(50))"
+    first = f"{imports}\ntoolkit.Analysis({study}, toolkit_models.Rosenbaum(2)).test()"
+    with tempfile.TemporaryDirectory() as cache:
+        report("a new process's first test: compiling", timed(first, NUMBA_CACHE_DIR=cache))
+        report("a new process's first test: from the cache", timed(first, NUMBA_CACHE_DIR=cache))
+
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        college,
+        hundred_thousand,
+        million,
+        strata,
+        assignments,
+        weak_program,
+        matching,
+        start_up,
+    )
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="?", choices=BENCHMARKS)
+    only = parser.parse_args().only
+    if only in ("college", "strata") and not public_data.FOLDER.is_dir():
+        print(f"Skipped {only}: the public data sets are not in ../shared/data.")
+    elif only:
+        warnings.simplefilter("ignore")
+        BENCHMARKS[only]()
+    else:
+        print("| work | time | |\n| --- | --- | --- |", flush=True)
+        for name in BENCHMARKS:  # Each in its own process, so that its peak memory is its own.
+            subprocess.run([sys.executable, "-m", __spec__.name, name], check=True)
+
+
+if __name__ == "__main__":
+    main()
