@@ -185,7 +185,11 @@ def test_a_learners_covariates_may_be_text_categories_or_missing(frame):
 
 @pytest.mark.parametrize(
     "spoil",
-    [lambda x: x.astype(str).str.replace(".", ","), lambda x: x.astype(object).where(x < 2, ".")],
+    [
+        lambda x: (1e4 * x).map("{:,.2f}".format),
+        lambda x: x.astype(str).str.replace(".", ","),
+        lambda x: x.astype(object).where(x < 2, "."),
+    ],
 )
 def test_spoilt_numbers_do_not_become_categories(frame, spoil):
     with pytest.raises(DataError, match="Column 'x' must hold finite numbers"):

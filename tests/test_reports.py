@@ -85,6 +85,12 @@ def test_reprs_are_short_and_results_become_frames(analysis):
     assert result.to_frame().loc[0, ["pvalue", "status"]].tolist() == [result.pvalue, "optimal"]
 
 
+def test_a_curve_gives_rows_and_columns(analysis):
+    curve = analysis.curve([3, 4])
+    assert len(curve) == 2
+    assert [row["gamma"] for row in curve] == curve["gamma"].tolist() == [3, 4]
+
+
 def test_the_curve_draws_both_analyses_and_shades_what_is_falsified(analysis):
     settings, curve = dict(mpl.rcParams), analysis.curve(np.linspace(1, 9, 81))
     ax = curve.plot()

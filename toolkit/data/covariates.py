@@ -10,6 +10,9 @@ from toolkit.data.table import Table, as_text
 
 Source = tuple[Table, Integers]
 
+# Digits with a separator inside and nothing but signs around, as in "1,5", "2,315.2" or "(0.7)".
+_MISWRITTEN_NUMBER = r"\W*[\d.,]*\d[.,]\d+\W*"
+
 
 def encode(names: Sequence[str], *sources: Source) -> tuple[Floats, list[str]]:
     """Stack the given rows of some tables into one matrix, and name its columns.
@@ -47,7 +50,7 @@ def _holds_categories(name: str, table: Table, rows: Integers) -> bool:
         return False
     # Numbers with a stray "." or with decimal commas must not become hundreds of categories.
     texts = table.series(name).iloc[unreadable].astype(str)
-    numeric = np.sum(~np.isnan(numbers)) + texts.str.fullmatch(r"\s*-?[\d.]+,\d+\s*").sum()
+    numeric = np.sum(~np.isnan(numbers)) + texts.str.fullmatch(_MISWRITTEN_NUMBER).sum()
     if numeric > len(present) / 2:
         raise table.not_numbers(name, unreadable, " If these are labels, make it categorical.")
     return True

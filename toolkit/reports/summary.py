@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -67,7 +67,7 @@ class Summary:
 
 @attrs.frozen(eq=False, repr=False)
 class Tabular:
-    """Rows that print as a table. ``table["name"]`` gives a column as an array."""
+    """Rows that print as a table. Iterating gives the rows, and ``table["name"]`` a column."""
 
     _rows: Sequence[Row] = attrs.field()
 
@@ -82,6 +82,9 @@ class Tabular:
 
     def __len__(self) -> int:
         return len(self._rows)
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(dict, self._rows)
 
     def __getitem__(self, column: str) -> Any:
         return self.to_frame()[column].to_numpy()

@@ -14,6 +14,7 @@ from toolkit.program.region import Allocation
 FEASIBILITY = 1e-6
 """The largest violation of any constraint that an answer may show."""
 
+# Relative errors in the objective: above the first we try again, above the second we give up.
 _NOTICEABLE, _TOLERABLE = 1e-6, 1e-4
 
 # Settings to try in turn. Clarabel can stall within sight of the optimum, and a shorter step or

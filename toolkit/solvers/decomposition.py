@@ -140,9 +140,8 @@ class _Search:
         least_excess = prices.floor if prices.a[0] == self.sign else -math.inf
         smoothing = 0.0
         while True:
-            scale = gap * math.sqrt(best.variance[0])
             previous = self.deviate(best)
-            best, a, b = self.improve(best, _MASTER * scale)
+            best, a, b = self.improve(best, _MASTER * gap * math.sqrt(best.variance[0]))
             lower, upper = self.bounds(best, prices, least_excess)
             iterates.append(max(upper, 0.0) ** 2)
             if self.is_settled(lower, upper):
@@ -197,6 +196,7 @@ class _Search:
         return best, a, b
 
     def bounds(self, best: Mixture, prices: _Prices, least_excess: float) -> tuple[float, float]:
+        """The bounds on the deviate or, once it can be negative, on that at the largest mean."""
         lower, upper = prices.least_deviate(self.sign), self.deviate(best)
         if self.program.two_sided or not (upper or best.variance[0]):
             return max(lower, 0.0), upper
@@ -207,6 +207,5 @@ class _Search:
     def is_settled(self, lower: float, upper: float) -> bool:
         if self.critical is not None and not lower <= self.critical < upper:
             return True
-        return upper <= lower or upper - lower <= self.precision * max(
-            1.0, min(abs(lower), abs(upper))
-        )
+        size = max(1.0, min(abs(lower), abs(upper)))
+        return upper <= lower or upper - lower <= self.precision * size
