@@ -90,7 +90,12 @@ def halved():
 def test_split_doubles_the_smaller_pvalue_of_its_halves(halved, constrained):
     split = Split(predictions="e", folds="fold", level=0.02, constrained=constrained)
     result = Analysis(study_of(halved), Rosenbaum(5), balance=split).test()
-    balance = Univariate(Propensity("e"), 0.01) if constrained else None
+
+    def singled_out(study):
+        chances = Propensity("e")(study)
+        return np.where(study.treated_counts[study.sets.index] == 1, chances, 1 - chances)
+
+    balance = Univariate(singled_out, 0.01) if constrained else None
     halves = [
         Analysis(study_of(half), Rosenbaum(5), balance=balance).test()
         for _, half in halved.groupby("fold")
@@ -101,7 +106,8 @@ def test_split_doubles_the_smaller_pvalue_of_its_halves(halved, constrained):
     assert result.probabilities[halved["fold"] == 1] == approx(halves[1].probabilities, abs=1e-6)
 
 
-def test_split_is_falsified_if_either_half_is(halved):
+def test_split_is_falsified_if_either_half_is():
+    halved = matched_frame(160, largest=2).eval("fold = set % 2")
     halved["e"] = np.where(
         halved["fold"] == 0, 0.3 + 0.4 * halved["z"], 1 / (1 + np.exp(-halved["w"]))
     )

@@ -79,11 +79,14 @@ class _Folded(BalanceConstraint):
                 values[held] = learn(learner, self.target, training, x[~held], x[held], self.rng)
         return folds, predictions
 
+    def _score(self, study: Study, propensity: Floats) -> Floats:
+        return chance_of_treatment(study, propensity)
+
     def _parts(self, study: Study, *, learned: bool) -> list[Part]:
         """For each fold, its sets and its scores, which are zero outside it."""
         folds, scores = self._fit(study)
         if self.target == "treatment":
-            scores = {name: chance_of_treatment(study, values) for name, values in scores.items()}
+            scores = {name: self._score(study, values) for name, values in scores.items()}
         count = int(folds.max()) + 1
         level = self.level / (count * len(scores))
         parts = []
@@ -130,6 +133,7 @@ class CrossFit(_Folded):
 class Split(_Folded):
     """The paper's scheme: analyse each fold alone, and double the smaller p-value.
 
+    As in the paper, a unit's score is its chance of being the one that its set singles out.
     Splitting usually loses more power than the constraint wins; prefer `CrossFit`, whose
     parameters this shares.
 
@@ -144,6 +148,11 @@ class Split(_Folded):
 
     def __repr__(self) -> str:
         return super().__repr__()[:-1] + f", constrained={self.constrained})"
+
+    def _score(self, study: Study, propensity: Floats) -> Floats:
+        chances = chance_of_treatment(study, propensity)
+        singled_out = study.chance_of_treatment(chances)
+        return np.where(study.is_matched[study.sets.index], singled_out, chances)
 
     def parts(self, study: Study) -> list[Part]:
         if self.constrained:

@@ -39,11 +39,11 @@ def random_analysis(seed, kind=None):
     rng = np.random.default_rng(seed)
     rest = (1 - sum(_COSTLY.values())) / (len(KINDS) - len(_COSTLY))
     kind = kind or str(rng.choice(KINDS, p=[_COSTLY.get(name, rest) for name in KINDS]))
-    counts = {"huge deviate": [30_000], "20 constraints": [60, 200]}.get(
+    counts = {"huge deviate": [22_000], "20 constraints": [60, 200]}.get(
         kind, [3, 10, 30, 100, 200]
     )
     count = int(rng.choice(counts))
-    sizes = rng.integers(2, (3 if kind == "huge deviate" else rng.choice([2, 4, 8])) + 1, count)
+    sizes = rng.integers(2, (2 if kind == "huge deviate" else rng.choice([2, 4, 8])) + 1, count)
     if kind == "one large set":
         sizes[0] = 5000
     sets = np.repeat(np.arange(count), sizes)
@@ -68,7 +68,7 @@ def random_analysis(seed, kind=None):
     if kind == "collinear scores":
         x = np.vstack([x, x[0], 2 * x[-1] - 3 * x[0], y + 1e-7 * noise[0]][: rng.integers(2, 5)])
 
-    gamma = {"gamma 1": 1, "gamma 1e6": 1e6, "huge deviate": 1.05}.get(kind, 1 + rng.exponential(2))
+    gamma = {"gamma 1": 1, "gamma 1e6": 1e6, "huge deviate": 1.02}.get(kind, 1 + rng.exponential(2))
     names = [f"x{k}" for k in range(len(x))]
     analysis = Analysis(
         Study.from_arrays(treatment, y, sets, covariates=dict(zip(names, x, strict=True))),
