@@ -13,6 +13,7 @@ from tests.designs import matched_frame, strata_frame, study_of
 from toolkit import Analysis, DataError, DataWarning, Study
 from toolkit_balance import (
     Bonferroni,
+    CrossFit,
     ExternalPropensity,
     PrincipalComponent,
     Prognostic,
@@ -115,3 +116,20 @@ def test_external_categories_are_encoded_alike(frame, external):
 def test_training_on_the_study_itself_is_refused(study):
     with pytest.raises(DataError, match="use CrossFit"):
         ExternalPropensity(["x"], study)(study)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        Univariate,
+        lambda values: Bonferroni([values, "w"]),
+        lambda values: Univariate(Propensity(values)),
+        lambda values: CrossFit("x", LogisticRegression(), folds=values),
+    ],
+)
+def test_a_constraint_keeps_its_own_copy_of_an_array(frame, study, build):
+    values = 0.2 + 0.2 * (frame["set"].to_numpy() % 3)
+    constraint = build(values)
+    before = [score.values for score in constraint.statistics(study)]
+    values[:] = 0.8 - 0.2 * (frame["set"].to_numpy() % 2)
+    assert np.array_equal([score.values for score in constraint.statistics(study)], before)

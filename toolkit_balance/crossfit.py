@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from toolkit import BalanceConstraint, BalanceScore, Part, Study, validators
 from toolkit_balance.chances import chance_of_treatment
-from toolkit_balance.fixed import DEFAULT_LEVEL
+from toolkit_balance.fixed import DEFAULT_LEVEL, private_copy
 from toolkit_balance.folds import assign_folds
 from toolkit_balance.learning import TARGETS, Floats, check_learner, learn
 
@@ -22,7 +22,7 @@ class _Folded(BalanceConstraint):
     learner: Any = None
     level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
     rng: int = attrs.field(default=0, converter=validators.as_seed)
-    folds: Any = attrs.field(default=2, kw_only=True)
+    folds: Any = attrs.field(default=2, converter=private_copy, kw_only=True)
     target: str = attrs.field(
         default="treatment", validator=validators.one_of(*TARGETS), kw_only=True
     )
@@ -70,13 +70,12 @@ class _Folded(BalanceConstraint):
         folds = assign_folds(study, self.folds, x, self.rng)
         predictions: dict[str, Floats] = {}
         for position, learner in enumerate(self._learners, start=1):
-            name = "forest" if learner is None else type(learner).__name__
-            values = predictions[f"{name} {position}" if name in predictions else name] = np.empty(
-                len(study)
-            )
+            values = np.empty(len(study))
             for fold in range(folds.max() + 1):
                 training, held = study.subset(folds != fold), (folds == fold)[study.sets.index]
                 values[held] = learn(learner, self.target, training, x[~held], x[held], self.rng)
+            name = "forest" if learner is None else type(learner).__name__
+            predictions[f"{name} {position}" if name in predictions else name] = values
         return folds, predictions
 
     def _score(self, study: Study, propensity: Floats) -> Floats:

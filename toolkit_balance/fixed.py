@@ -1,5 +1,6 @@
 """Constraints on scores that do not depend on the study's treatments."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -10,14 +11,14 @@ from toolkit import BalanceConstraint, BalanceScore, SharpNull, Study, validator
 DEFAULT_LEVEL = 0.005
 
 
-def _as_score(score: Any) -> Any:
-    # A private copy, so that later changes to the caller's array cannot reach a frozen object.
-    return score.copy() if hasattr(score, "copy") and not callable(score) else score
+def private_copy(column: Any) -> Any:
+    """Copy an array, so that the caller's later changes to it cannot reach a frozen object."""
+    return column if callable(column) else copy.deepcopy(column)
 
 
 def _as_scores(scores: Any) -> tuple[Any, ...]:
     several = not (isinstance(scores, str) or callable(scores))
-    return tuple(map(_as_score, scores if several else [scores]))
+    return tuple(map(private_copy, scores if several else [scores]))
 
 
 def _name(score: Any) -> str:
@@ -51,7 +52,7 @@ class Univariate(BalanceConstraint):
         The level of the balance test, which is added to the p-value.
     """
 
-    score: Any = attrs.field(converter=_as_score, repr=lambda score: repr(_name(score)))
+    score: Any = attrs.field(converter=private_copy, repr=lambda score: repr(_name(score)))
     level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
 
     def statistics(self, study: Study) -> list[BalanceScore]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from toolkit import DataError, Study, validators
 from toolkit_balance.chances import chance_of_treatment
+from toolkit_balance.fixed import private_copy
 from toolkit_balance.learning import Floats, check_learner, learn
 
 
@@ -50,7 +51,7 @@ class Propensity:
         Scores of exactly 0 or 1 are moved inwards by 1e-6.
     """
 
-    column: Any
+    column: Any = attrs.field(converter=private_copy)
 
     def __call__(self, study: Study) -> Floats:
         return chance_of_treatment(study, study.column(self.column))

@@ -65,7 +65,7 @@ def compare_solvers(name, study, balance, gamma, repeats):
     for solver, taken in medians.items():
         label = "separable, no constraint" if solver == "separable" else solver
         report(
-            f"{name}: {label}", taken, f"{medians['dinkelbach'] / taken:.0f}x dinkelbach's speed"
+            f"{name}: {label}", taken, f"{medians['dinkelbach'] / taken:.1f}x dinkelbach's speed"
         )
     return medians
 
