@@ -89,9 +89,7 @@ def methods(design, gamma, alternatives=("greater",)):
     }
     if design == "pairs":
         settings |= {
-            "Monte Carlo": {
-                "null": NeymanNull(method="studentized", reference="monte-carlo", draws=999)
-            },
+            "Monte Carlo": {"null": NeymanNull(method="studentized", reference="monte-carlo")},
             "program": {"null": NeymanNull(method="program")},
             "program + x": {"null": NeymanNull(method="program"), "balance": balance},
         }
