@@ -6,13 +6,14 @@ python -m tests.simulations.sharp_size
 from functools import partial
 
 import pandas as pd
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression
 
 from tests.simulations.command import parse_options, report_size, run_cell, show
 from tests.simulations.learned import COVARIATES, WithPredictions, boosted, pooled, split
-from toolkit import Analysis, SharpNull
+from toolkit import Analysis, SharpNull, fit_learner
 from toolkit.simulation import NullDraws, PaperDesign, WorstCase
-from toolkit_balance import Bonferroni, NegativeControl, PrincipalComponent, Univariate
+from toolkit_balance import Bonferroni, NegativeControl, PrincipalComponent, Propensity, Univariate
 from toolkit_models import Rosenbaum
 
 MODEL = Rosenbaum(3)
@@ -57,6 +58,13 @@ def analyses(methods):
     }
 
 
+def leaky(study):
+    """A fault for the simulation to catch: the forest is trained on the treatments it tests."""
+    x = study.covariates(COVARIATES)
+    fitted = fit_learner(RandomForestClassifier(), x, study.treatment).predict_proba(x)[:, 1]
+    return Analysis(study, MODEL, balance=Univariate(Propensity(study.to_rows(fitted))))
+
+
 def main():
     options = parse_options(__doc__, runs=2000)
     cells = []
@@ -78,6 +86,10 @@ def main():
     )
     show("Size at 0.05", sizes)
     report_size(table, options.runs)
+
+    draws = NullDraws(DESIGN, TRUTHS["worst case"])
+    fault = run_cell(options, "sharp fault", draws, {"forest, not cross-fitted": leaky})
+    show("An invalid analysis", fault.set_index("analysis")[["rejected_or_falsified", "failed"]])
 
 
 if __name__ == "__main__":
