@@ -36,4 +36,7 @@ plugins:
             show_root_heading: true
             inherited_members: true
             show_source: false
-            members_order: source
+            filters: ["!^_"]
+            # attrs writes the constructors at import, so reading the source would not find them.
+            force_inspection: true
+            merge_init_into_class: true
