@@ -1,6 +1,8 @@
 site_name: matched-sensitivity
 strict: true
-exclude_docs: __pycache__
+exclude_docs: |
+  __pycache__
+  /*.py
 theme:
   name: readthedocs
   highlightjs: false
@@ -35,8 +37,8 @@ plugins:
             docstring_section_style: list
             show_root_heading: true
             inherited_members: true
+            show_bases: false
             show_source: false
             filters: ["!^_"]
-            # attrs writes the constructors at import, so reading the source would not find them.
-            force_inspection: true
+            extensions: [docs/attrs_constructors.py]
             merge_init_into_class: true

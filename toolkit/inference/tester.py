@@ -22,7 +22,10 @@ SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
 
 
 class Decision(StrEnum):
-    """The outcome of a test at a given alpha. Only a rejection is true in an ``if``."""
+    """The outcome of a test at a given alpha: equal to "rejected", "retained" or "falsified".
+
+    Only a rejection is true in an ``if``.
+    """
 
     REJECTED = "rejected"
     RETAINED = "retained"
