@@ -4,7 +4,7 @@ import attrs
 from lightgbm import LGBMClassifier
 from sklearn.ensemble import RandomForestClassifier
 
-from toolkit import Study
+from toolkit import SharpNull, Study
 from toolkit.simulation import PaperDesign
 from toolkit_balance import CrossFit, ExternalPropensity, Split
 
@@ -49,3 +49,17 @@ def split(predictions, **options):
 
 def pooled(predictions, level):
     return CrossFit(predictions=predictions, folds="fold", level=level)
+
+
+# The paper's analyses, whose power and size are both measured.
+SPLIT_METHODS = {
+    "conventional, split": {"balance": split("forest", constrained=False)},
+    "forest, split": {"balance": split("forest")},
+    "boosted, split": {"balance": split("boosted")},
+    "both learners, split": {"balance": split(["forest", "boosted"])},
+    "forest, split, adjusted": {
+        "balance": split("forest"),
+        "null": SharpNull(covariates=COVARIATES),
+    },
+    "prognostic, split": {"balance": split("prognostic", target="outcome")},
+}

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tests.simulations.command import parse_options, run_cell, show
-from tests.simulations.learned import COVARIATES, WithPredictions, pooled, split
-from toolkit import Analysis, SharpNull
+from tests.simulations.learned import SPLIT_METHODS, WithPredictions, pooled
+from toolkit import Analysis
 from toolkit.simulation import PaperDesign
 from toolkit_balance import Univariate
 from toolkit_models import Rosenbaum
@@ -36,15 +36,7 @@ PUBLISHED = {
     (500, 3, "forest, split"): (0.189, 0.140, 0.935, 0.829, 0.633, 0.485),
 }
 METHODS = {
-    "conventional, split": {"balance": split("forest", constrained=False)},
-    "boosted, split": {"balance": split("boosted")},
-    "forest, split": {"balance": split("forest")},
-    "both learners, split": {"balance": split(["forest", "boosted"])},
-    "forest, split, adjusted": {
-        "balance": split("forest"),
-        "null": SharpNull(covariates=COVARIATES),
-    },
-    "prognostic, split": {"balance": split("prognostic", target="outcome")},
+    **SPLIT_METHODS,
     "external forest": {"balance": Univariate("external", level=0.025)},
     "all sets, no constraint": {},
     "pooled, level 0.025": {"balance": pooled("forest", 0.025)},

@@ -10,7 +10,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression
 
 from tests.simulations.command import parse_options, report_size, run_cell, show
-from tests.simulations.learned import COVARIATES, WithPredictions, boosted, pooled, split
+from tests.simulations.learned import COVARIATES, SPLIT_METHODS, WithPredictions, boosted, pooled
 from toolkit import Analysis, SharpNull, fit_learner
 from toolkit.simulation import NullDraws, PaperDesign, WorstCase
 from toolkit_balance import Bonferroni, NegativeControl, PrincipalComponent, Propensity, Univariate
@@ -33,15 +33,7 @@ FIXED = {
 }
 LEARNED = {
     "external, boosted": {"balance": Univariate("external")},
-    "conventional, split": {"balance": split("forest", constrained=False)},
-    "forest, split": {"balance": split("forest")},
-    "boosted, split": {"balance": split("boosted")},
-    "both learners, split": {"balance": split(["forest", "boosted"])},
-    "forest, split, adjusted": {
-        "balance": split("forest"),
-        "null": SharpNull(covariates=COVARIATES),
-    },
-    "prognostic, split": {"balance": split("prognostic", target="outcome")},
+    **SPLIT_METHODS,
     "pooled forest, level 0.005": {"balance": pooled("forest", 0.005)},
     "pooled forest, level 0.025": {"balance": pooled("forest", 0.025)},
     "pooled, both learners": {"balance": pooled(["forest", "boosted"], 0.005)},
