@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from toolkit.analysis import Analysis
 from toolkit.data.study import Study
 from toolkit.errors import ToolkitWarning, UnsupportedError
+from toolkit.inference.result import Result
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
@@ -44,10 +45,11 @@ def check_model(model: ModelFactory, *, design: str = "full matching", examples:
         _check_range(model(gamma), study)
         plain = Analysis(study, model(gamma))
         constrained = attrs.evolve(plain, balance=_FirstCovariate())
-        properties.check_sharpening(constrained)
-        for analysis in (plain, constrained):
-            _check_analysis(analysis, model(1.5 * gamma))
-            properties.check_units(analysis)
+        sharpened = constrained.test()
+        properties.check_sharpening(constrained, sharpened)
+        for analysis, result in [(plain, plain.test()), (constrained, sharpened)]:
+            _check_analysis(analysis, result, model(1.5 * gamma))
+            properties.check_units(analysis, result)
 
     _for_all(check, design, examples)
 
@@ -68,9 +70,10 @@ def check_constraint(
 
     def check(study: Study, gamma: float) -> None:
         analysis = Analysis(study, model(gamma), balance=constraint)
-        properties.check_sharpening(analysis)
+        result = analysis.test()
+        properties.check_sharpening(analysis, result)
         _check_blind(constraint, study)
-        _check_analysis(analysis, model(1.5 * gamma))
+        _check_analysis(analysis, result, model(1.5 * gamma))
 
     _for_all(check, design, examples)
 
@@ -86,7 +89,7 @@ def check_null(
 
     def check(study: Study, gamma: float) -> None:
         analysis = Analysis(study, model(gamma), null=null)
-        properties.check_probabilities(analysis)
+        result = analysis.test()
         before, after = (
             null.statistic(s) for s in (study, rewrite(study, treatment=reassigned(study)))
         )
@@ -97,18 +100,20 @@ def check_null(
         )
         raised = rewrite(study, outcome=study.outcome + 10 * study.treatment)
         shifted = Analysis(raised, model(1.0), null=null, alternative="greater")
+        deviate = shifted.test().deviate
         require(
-            shifted.test().deviate > 0,
+            deviate > 0,
             f"{null} counts a large positive effect against 'greater'. Reverse the scores' sign.",
         )
         if hasattr(null, "effect"):
             require(
-                shifted.at(effect=20.0).test().deviate < shifted.test().deviate,
+                shifted.at(effect=20.0).test().deviate < deviate,
                 f"The deviate of {null} does not fall as effect rises, so intervals would fail.",
             )
-        _check_analysis(analysis, model(1.5 * gamma))
+        _check_analysis(analysis, result, model(1.5 * gamma))
         with suppress(UnsupportedError):  # A null may refuse constraints.
-            properties.check_sharpening(attrs.evolve(analysis, balance=_FirstCovariate()))
+            constrained = attrs.evolve(analysis, balance=_FirstCovariate())
+            properties.check_sharpening(constrained, constrained.test())
 
     _for_all(check, design, examples)
 
@@ -139,10 +144,10 @@ class _FirstCovariate(BalanceConstraint):
         return [BalanceScore("x1", study.column("x1"), 0.1)]
 
 
-def _check_analysis(analysis: Analysis, larger: SensitivityModel) -> None:
-    properties.check_probabilities(analysis)
-    properties.check_monotone(analysis, larger)
-    properties.check_row_order(analysis)
+def _check_analysis(analysis: Analysis, result: Result, larger: SensitivityModel) -> None:
+    properties.check_probabilities(analysis.study, result)
+    properties.check_monotone(analysis, result, larger)
+    properties.check_row_order(analysis, result)
 
 
 def _check_oracle(model: SensitivityModel, study: Study) -> None:
@@ -200,7 +205,7 @@ def _check_blind(constraint: BalanceConstraint, study: Study) -> None:
                     {"outcome": study.outcome + units * treatment},
                 ),
             ]:
-                again = constraint.parts(rewrite(study, slice(None), **changes))[i].scores[k]
+                again = constraint.parts(rewrite(study, **changes))[i].scores[k]
                 require(
                     np.allclose(again.values[units], score.values[units]),
                     f"The score {score.name!r} depends on the {what}, so its balance test is "

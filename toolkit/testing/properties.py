@@ -1,4 +1,7 @@
-"""What must hold of any analysis, whichever plug-ins it is made of."""
+"""What must hold of any analysis, whichever plug-ins it is made of.
+
+Each check is handed the result of the analysis, so that one solve serves them all.
+"""
 
 import math
 from collections.abc import Sequence
@@ -41,8 +44,8 @@ def same(first: Result, second: Result) -> bool:
     return at_least(first, second) and at_least(second, first)
 
 
-def check_monotone(analysis: Analysis, larger: SensitivityModel) -> None:
-    before, after = analysis.test(), attrs.evolve(analysis, model=larger).test()
+def check_monotone(analysis: Analysis, before: Result, larger: SensitivityModel) -> None:
+    after = attrs.evolve(analysis, model=larger).test()
     require(
         # A t statistic can creep up with gamma, which is harmless while its p-value rises too.
         at_least(before, after) or after.conditional_pvalue > before.conditional_pvalue,
@@ -64,9 +67,9 @@ class _Lifted(BalanceConstraint):
         return [Part([], part.sets) for part in self.constraint.parts(study)]
 
 
-def check_sharpening(analysis: Analysis) -> None:
+def check_sharpening(analysis: Analysis, constrained: Result) -> None:
     (constraint,) = analysis.balance
-    constrained, plain = analysis.test(), attrs.evolve(analysis, balance=_Lifted(constraint)).test()
+    plain = attrs.evolve(analysis, balance=_Lifted(constraint)).test()
     require(
         at_least(constrained, plain),
         f"A constraint lowered the deviate (d* < d_*): {constrained} with it, {plain} without. "
@@ -79,11 +82,11 @@ def check_sharpening(analysis: Analysis) -> None:
         )
 
 
-def check_row_order(analysis: Analysis) -> None:
+def check_row_order(analysis: Analysis, before: Result) -> None:
     study = analysis.study
     order = np.random.default_rng(len(study)).permutation(len(study))
     shuffled = rewrite(study, order, sets=len(study.sets) - study.sets.index)
-    before, after = analysis.test(), attrs.evolve(analysis, study=shuffled).test()
+    after = attrs.evolve(analysis, study=shuffled).test()
     require(
         same(before, after),
         f"The result changed with the order of the rows or the labels of the sets: {before}, "
@@ -91,18 +94,17 @@ def check_row_order(analysis: Analysis) -> None:
     )
 
 
-def check_units(analysis: Analysis) -> None:
+def check_units(analysis: Analysis, before: Result) -> None:
     study = analysis.study
     rescaled = rewrite(study, outcome=40 * study.outcome - 7)
-    before, after = analysis.test(), attrs.evolve(analysis, study=rescaled).test()
+    after = attrs.evolve(analysis, study=rescaled).test()
     require(
         same(before, after),
         f"The result changed when the outcome was shifted and rescaled: {before}, then {after}.",
     )
 
 
-def check_probabilities(analysis: Analysis) -> None:
-    result, study = analysis.test(), analysis.study
+def check_probabilities(study: Study, result: Result) -> None:
     if result.status is not Status.FALSIFIED:
         totals = study.sets.sum(result.probabilities[study.rows])
         require(
