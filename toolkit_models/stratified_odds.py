@@ -71,11 +71,9 @@ class _Joined(Region):
         for units, region in self._pieces:
             found, least = region.support(a, b, tolerance)
             point[units] = found.point
-            excess, variance, bound = (
-                excess + found.excess,
-                variance + found.variance,
-                bound + least,
-            )
+            excess += found.excess
+            variance += found.variance
+            bound += least
         return Allocation(point, excess, variance), bound
 
     def probabilities(self, point: Floats) -> Floats:

@@ -256,12 +256,13 @@ class Study:
         return both[: len(self)], both[len(self) :]
 
     def _covariate_names(self, names: Sequence[str]) -> tuple[str, ...]:
-        for name in self._roles.keys() & as_names(names):
+        names = as_names(names)
+        for name in self._roles.keys() & names:
             raise DataError(
                 f"Column {name!r} is the {self._roles[name]}, and a score built from it would "
                 "make the test invalid. Use only covariates measured before treatment."
             )
-        return as_names(names)
+        return names
 
     def to_rows(self, values: NDArray[Any]) -> Floats:
         """Put one value a unit back in the frame's order, with nan in the rows left out."""

@@ -35,7 +35,6 @@ def logistic_log_odds(x: Floats, treated: Booleans) -> Floats:
     from sklearn.linear_model import LogisticRegression
     from sklearn.preprocessing import scale
 
+    x = scale(x)
     # So light a penalty only keeps the fit finite when the arms are separable.
-    return (
-        LogisticRegression(C=1e4, max_iter=1000).fit(scale(x), treated).decision_function(scale(x))
-    )
+    return LogisticRegression(C=1e4, max_iter=1000).fit(x, treated).decision_function(x)

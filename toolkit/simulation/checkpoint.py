@@ -24,22 +24,16 @@ class Checkpoint:
         lines = self.path.read_bytes().split(b"\n")[:-1]
         try:
             header, *records = map(json.loads, lines)
-            version = header["version"] if header["format"] == FORMAT else None
-            runs = (
-                {record["run"]: record["outcomes"] for record in records}
-                if version == VERSION
-                else {}
-            )
+            if header["format"] == FORMAT and header["version"] == VERSION:
+                return header, {record["run"]: record["outcomes"] for record in records}
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(
                 f"{self.path} is not a simulation checkpoint, or is damaged."
             ) from error
-        if version != VERSION:
-            raise ValueError(
-                f"{self.path} has format {header['format']!r}, version {header.get('version')}; "
-                f"this release reads {FORMAT!r}, version {VERSION}. Upgrade the package."
-            )
-        return header, runs
+        raise ValueError(
+            f"{self.path} has format {header['format']!r}, version {header.get('version')}; "
+            f"this release reads {FORMAT!r}, version {VERSION}. Upgrade the package."
+        )
 
     def resume(self, settings: str, analyses: list[str]) -> dict[int, Outcomes]:
         """Start the file, or return its finished runs if it was made with the same settings."""
