@@ -30,6 +30,7 @@ from toolkit.nulls.sharp import SharpNull
 from toolkit.program.program import Program, Solution, Status
 from toolkit.program.region import Allocation, Formulation, Region
 from toolkit.program.set_region import SetRegion
+from toolkit.progress_bars import progress, show_progress
 from toolkit.reports.curves import Curve, Frontier
 from toolkit.reports.summary import Summary
 from toolkit.solvers.conic import Conic, Dinkelbach
@@ -74,5 +75,7 @@ __all__ = [
     "UnsupportedError",
     "compiled",
     "fit_learner",
+    "progress",
+    "show_progress",
     "validators",
 ]

@@ -1,0 +1,55 @@
+"""Progress bars for long work: shown in a terminal or a notebook, and never in a log."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_PATIENCE = 2.0  # Seconds of work before a bar appears.
+_wanted = True
+
+
+def show_progress(wanted: bool) -> None:
+    """Turn every progress bar off, or on again, in this process.
+
+    Examples
+    --------
+    >>> show_progress(False)
+    >>> show_progress(True)
+    """
+    global _wanted
+    if not isinstance(wanted, bool):
+        raise TypeError(f"show_progress takes True or False; got {wanted!r}.")
+    _wanted = wanted
+
+
+@contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Callable[..., object]]:
+    """Give a function to call after each step of some work, or with a number of steps.
+
+    A bar appears once the work has taken two seconds, and is cleared when it ends.
+
+    Parameters
+    ----------
+    description : str
+    total : int, optional
+        The number of steps, if it is known.
+
+    Examples
+    --------
+    >>> with progress("Fitting", total=3) as advance:
+    ...     for fold in range(3):
+    ...         _ = advance()
+    """
+    if not (_wanted and _is_watched()):
+        yield lambda steps=1: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(desc=description, total=total, delay=_PATIENCE, leave=False, miniters=0) as bar:
+        yield bar.update
+
+
+def _is_watched() -> bool:
+    """Whether messages reach a person as they are written."""
+    in_notebook = type(sys.stderr).__module__.partition(".")[0] == "ipykernel"
+    return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
