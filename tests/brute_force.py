@@ -55,3 +55,76 @@ def stratified_odds_deviate(study, gamma, balance=None, limit=None, levels=(0, 1
         constraints.append(cp.abs(excess[1]) <= limit * cp.sqrt(variance[1]))
     objective = cp.Minimize(cp.quad_over_lin(excess[0], variance[0]))
     return np.sqrt(cp.Problem(objective, constraints).solve("CLARABEL"))
+
+
+def tail_at(totals, probabilities, observed):
+    """The chance that independent terms, each with its list of totals, reach `observed`."""
+    every, chance = np.zeros(1), np.ones(1)
+    for values, p in zip(totals, probabilities, strict=True):
+        every, chance = np.add.outer(every, values).ravel(), np.outer(chance, p).ravel()
+    return chance[every >= observed - 1e-9].sum()
+
+
+def _by_assignment(study, x):
+    return [
+        assignments(n, m) @ x[study.sets.index == i]
+        for i, (n, m) in enumerate(zip(study.sets.sizes, study.treated_counts, strict=True))
+    ]
+
+
+def _in_tail(study, y):
+    """For every joint assignment, one axis a set, whether it reaches the observed total."""
+    totals = _by_assignment(study, y)
+    return (sum(np.ix_(*totals)) >= y @ study.treatment - 1e-9).astype(float), totals
+
+
+def worst_tail(study, gamma, sign=1, *, by_unit=False):
+    """The largest tail over every assignment and every allocation that favours large outcomes.
+
+    Gamma bounds the ratio of two assignments' chances or, `by_unit`, of two units' odds.
+    """
+    y = sign * study.outcome
+    tail, totals = _in_tail(study, y)
+    for i, values in enumerate(totals):
+        if by_unit:
+            own = y[study.sets.index == i]
+            powers = (own >= own[:, None]) @ assignments(len(own), study.treated_counts[i]).T
+        else:
+            powers = values >= values[:, None]
+        odds = float(gamma) ** powers
+        tail = np.tensordot(tail, odds / odds.sum(axis=1, keepdims=True), (0, 1))
+    return tail.max()
+
+
+def worst_balanced_tail(study, gamma, column, limit, starts=12):
+    """The same under ``|e| <= limit sqrt(V)``, by local searches of the enumerated tail."""
+    from scipy.optimize import minimize
+
+    tail, totals = _in_tail(study, study.outcome)
+    x, cuts = study.column(column), np.cumsum([len(values) for values in totals])
+    scores, rng = _by_assignment(study, x), np.random.default_rng(0)
+
+    def chances(odds):
+        return [each / each.sum() for each in np.split(odds, cuts[:-1])]
+
+    def log_tail(odds):
+        value = tail
+        for p in chances(odds):
+            value = np.tensordot(p, value, 1)
+        return np.log(value)
+
+    def slacks(odds):
+        mean, variance = np.sum(list(map(moments, scores, chances(odds))), axis=0)
+        return limit * np.sqrt(variance) + np.array([1, -1]) * (x @ study.treatment - mean)
+
+    runs = [
+        minimize(
+            lambda odds: -log_tail(odds),
+            rng.uniform(1, gamma, cuts[-1]),
+            method="SLSQP",
+            bounds=[(1, gamma)] * cuts[-1],
+            constraints={"type": "ineq", "fun": slacks},
+        )
+        for _ in range(starts)
+    ]
+    return max((np.exp(-run.fun) for run in runs if slacks(run.x).min() > -1e-6), default=np.nan)

@@ -11,7 +11,7 @@ import attrs
 from toolkit import validators
 from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError, suggest
-from toolkit.inference.diagnostics import check_approximation
+from toolkit.inference.diagnostics import check_shift
 from toolkit.inference.result import Interval, Result, as_row, evaluate
 from toolkit.inference.sample import Sample, prepare
 from toolkit.inference.search import interval_end, last_gamma
@@ -226,7 +226,7 @@ class Analysis:
         ]
         if diagnose:
             for tester in testers:
-                check_approximation(tester.sample.study, tester.outcome_scores(self.null))
+                tester.diagnose(self.model, self.null)
         return testers
 
     def _decide(self, testers: list[Tester], model: SensitivityModel, alpha: float) -> Decision:
@@ -267,9 +267,12 @@ class Analysis:
         signs: tuple[int, ...],
     ) -> Interval:
         centre, step = self.null.effect_scale(self.study)
-        typical = _vary(self.null, effect=centre)
+        # An outcome that never varies shows its faults only away from the estimate.
+        varies = self.study.sets.centre(self.study.outcome).any()
+        typical = _vary(self.null, effect=centre if varies else centre + step)
+        check_shift(self.study, self.null)
         for tester in testers:
-            check_approximation(tester.sample.study, tester.outcome_scores(typical))
+            tester.diagnose(model, typical)
         if any(tester.is_falsified(model, self.null) for tester in testers):
             return Interval(math.nan, math.nan)
 

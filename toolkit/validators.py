@@ -61,7 +61,7 @@ def count(instance: object, attribute: Any, value: Any) -> None:
 
 def one_of(*choices: str) -> Callable[[object, Any, Any], None]:
     """Make a validator for an option that is one of a few words."""
-    return lambda instance, attribute, value: check_choice(attribute.name, value, choices)
+    return lambda instance, attribute, value: check_choice(attribute.alias, value, choices)
 
 
 def as_names(names: Any) -> tuple[str, ...]:

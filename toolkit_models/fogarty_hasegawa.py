@@ -1,6 +1,7 @@
 """Fogarty and Hasegawa's model, which bounds the typical bias as well as the largest."""
 
 import math
+from bisect import bisect_left
 from numbers import Real
 from statistics import NormalDist
 from typing import Any
@@ -27,16 +28,24 @@ class FogartyHasegawa(SensitivityModel):
         The bound on the average bias. It has no force above `gamma`.
     beta : float
         If 0, `gamma_bar` bounds this sample's average. Otherwise it bounds a population's, which
-        the sample's exceeds `mean_bound` with probability about `beta`, added to the p-value.
+        the sample's exceeds `mean_bound` with probability at most `beta`, added to the p-value.
+    bound : {"finite-sample", "normal"}
+        How `mean_bound` allows for sampling. "normal" is slightly lower, and can be exceeded far
+        more often than `beta` says when `gamma_bar` is near 1.
 
     References
     ----------
-    Fogarty and Hasegawa (2019).
+    Fogarty and Hasegawa (2019). Bentkus (2004), "On Hoeffding's inequalities".
     """
 
     gamma: float = attrs.field(validator=validators.at_least_one)
     gamma_bar: float = attrs.field(validator=validators.at_least_one)
     beta: float = attrs.field(default=0.005)
+    bound: str = attrs.field(
+        default="finite-sample",
+        validator=validators.one_of("finite-sample", "normal"),
+        kw_only=True,
+    )
 
     @beta.validator
     def _check_beta(self, attribute: object, beta: Any) -> None:
@@ -50,15 +59,16 @@ class FogartyHasegawa(SensitivityModel):
     def mean_bound(self, pairs: int) -> float:
         """The bound on the mean, over this many pairs, of the larger probability in each.
 
-        With ``b = gamma / (1 + gamma)`` and ``m`` likewise for `gamma_bar`, it is the largest
-        ``u + z sqrt((b - u)(u - 1/2) / pairs)`` for ``1/2 <= u <= m``, and at most ``b``: a normal
-        bound, with the largest variance that a variable on ``[1/2, b]`` with mean ``u`` can have.
+        Write ``b = gamma / (1 + gamma)``, and ``m`` likewise for `gamma_bar`. The most variable
+        population has a share ``q = (m - 1/2) / (b - 1/2)`` of its pairs at ``b`` and the rest at
+        1/2. By Bentkus's inequality the bound is ``1/2 + (b - 1/2) S / pairs``, where ``S`` is the
+        mean of the top `beta` of Binomial(pairs, q).
         """
         b, m = self.gamma / (1 + self.gamma), self.gamma_bar / (1 + self.gamma_bar)
-        slope = -NormalDist().inv_cdf(self.beta) / math.sqrt(pairs) if self.beta else 0.0
-        peak = 0.5 + (b - 0.5) * (1 + 1 / math.hypot(1, slope)) / 2
-        u = min(m, peak, b)
-        return min(b, u + slope * math.sqrt((b - u) * (u - 0.5)))
+        if m >= b or m == 0.5 or not self.beta:
+            return min(m, b)
+        top = _top_share if self.bound == "finite-sample" else _normal_top_share
+        return 0.5 + (b - 0.5) * min(top(pairs, (m - 0.5) / (b - 0.5), self.beta), 1.0)
 
     def constraints(self, p: Any, study: Study) -> list[Any]:
         import cvxpy as cp
@@ -85,6 +95,24 @@ class FogartyHasegawa(SensitivityModel):
         )
         pairs = len(study.sets)
         return self.gamma / (1 + self.gamma) - 0.5, pairs * (self.mean_bound(pairs) - 0.5)
+
+
+def _top_share(trials: int, chance: float, beta: float) -> float:
+    """The mean of the top `beta` of a binomial distribution, as a share of the trials."""
+    from scipy.special import bdtrc  # The chance of more than k successes.
+
+    k = bisect_left(range(trials), True, key=lambda k: bdtrc(k, trials, chance) <= beta)
+    if k == trials:
+        return 1.0
+    above = trials * chance * bdtrc(k - 1, trials - 1, chance) - k * bdtrc(k, trials, chance)
+    return float(k + above / beta) / trials
+
+
+def _normal_top_share(trials: int, chance: float, beta: float) -> float:
+    """The largest ``u + z sqrt(u (1 - u) / trials)`` for ``u`` up to `chance`."""
+    slope = -NormalDist().inv_cdf(beta) / math.sqrt(trials)
+    u = min(chance, (1 + 1 / math.hypot(1, slope)) / 2)
+    return u + slope * math.sqrt(u * (1 - u))
 
 
 class _Budgeted(Region):

@@ -61,6 +61,7 @@ class _Joined(Region):
         "StratifiedOdds tries only binary values of the unobserved covariate, so the p-value can "
         "be slightly below the exact worst case."
     )
+    separate_sets = unit_odds = True
 
     def __init__(self, pieces: list[tuple[NDArray[np.bool_], Region]]) -> None:
         self._pieces = pieces

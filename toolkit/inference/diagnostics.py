@@ -1,39 +1,75 @@
-"""Warning when the normal approximation is doubtful."""
+"""Warning when a p-value or an interval may mislead."""
 
-import numpy as np
+from statistics import NormalDist
 
-from toolkit.arrays import Floats
 from toolkit.data.study import Study
 from toolkit.errors import ApproximationWarning, warn
-from toolkit.program.statistics import set_variances
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.interfaces.null import NullHypothesis
+from toolkit.nulls.weak.bounds import is_binary
+from toolkit.program.shape import Shape
 
-_FEWEST_SETS = 15
-_LARGEST_SHARE = 0.5
+# One-sided tails are vouched for down to the first figure, and to within the second's factor.
+_SMALLEST_TAIL, _FACTOR = 0.0005, 1.25
 
 
-def check_approximation(study: Study, scores: Floats) -> None:
-    """Warn if the total of these standardized scores has few terms, or one dominant term."""
-    shares = set_variances(study, scores)
-    if not shares.any():
-        return
-    # A stratum counts for as many matched sets as its smaller arm has units.
-    terms = np.minimum(study.treated_counts, study.sets.sizes - study.treated_counts)
-    informative = int(terms[shares > 1e-20].sum())
-    if not study.is_matched.all():
-        squares = scores**2
-        largest_unit = study.sets.max(squares) / np.maximum(study.sets.sum(squares), 1e-300)
-        shares = np.where(study.is_matched, shares, shares * largest_unit)
-    if informative < _FEWEST_SETS:
-        problem = f"the outcome varies in too few sets (the equivalent of {informative})"
-    elif shares.max() > _LARGEST_SHARE:
-        label = study.sets.labels.tolist()[int(shares.argmax())]
-        problem = (
-            f"set {label!r} gives {shares.max():.0%} of the variance "
-            "(Huber or rank scores would limit it)"
+def needs_second_opinion(shape: Shape, tail: float) -> bool:
+    """Whether a normal tail that is good enough at 0.01 may be too small this far out."""
+    if not _SMALLEST_TAIL / 3 < tail < 0.05:
+        return False
+    return shape.error(-NormalDist().inv_cdf(max(tail, _SMALLEST_TAIL))) > 0.8 * (_FACTOR - 1)
+
+
+class Cautions:
+    """The warnings of one test or search, which gives at most one."""
+
+    def __init__(self) -> None:
+        self._given = False
+
+    def doubtful(self, reason: str | None) -> None:
+        if reason:
+            self._warn(f"The p-value may be too small, as the normal tail is doubtful: {reason}")
+
+    def normal_chosen(self, doubt: str | None) -> None:
+        self.doubtful(doubt and f'{doubt}. Use tail="auto".')
+
+    def no_law(self, model: SensitivityModel, doubt: str | None) -> None:
+        reason = (
+            f"The region of {type(model).__name__} does not fix the statistic's distribution, so "
+            "it has no accurate tail. Build it as a SetRegion, or see Region.unit_odds."
         )
-    else:
-        return
-    warn(
-        f"The normal approximation is doubtful: {problem}. The p-value may be too small.",
-        ApproximationWarning,
-    )
+        if doubt:
+            self.doubtful(f"{doubt}. {reason}")
+        else:
+            self._warn(f"The tail is normal. {reason}")
+
+    def compare(self, shape: Shape, normal: float, accurate: float | None) -> None:
+        """Warn if the normal tail is well below the accurate one, or below an estimate of it."""
+        z = -NormalDist().inv_cdf(normal)
+        better = normal * (1 + shape.error(z)) if accurate is None else accurate
+        if better >= max(_FACTOR * normal, _SMALLEST_TAIL):
+            remedy = "" if accurate is None else ' Use tail="accurate".'
+            self.doubtful(
+                f"{shape.cause(z)}, and a one-sided tail taken for {normal:.2g} is about "
+                f"{better:.2g}.{remedy}"
+            )
+
+    def _warn(self, message: str) -> None:
+        if not self._given:
+            self._given = True
+            warn(message, ApproximationWarning)
+
+
+def check_shift(study: Study, null: NullHypothesis) -> None:
+    """Warn that no constant can be the effect on every unit of a 0/1 outcome."""
+    if null._is_sharp and getattr(null, "effect_model", None) is None and is_binary(study):
+        remedy = (
+            "Use null=NeymanNull(), whose effect is the difference in risks."
+            if study.is_matched.all()
+            else "NeymanNull estimates the difference in risks, but needs matched sets: in strata, "
+            "report the test of no effect."
+        )
+        warn(
+            "A constant shift does not suit a 0/1 outcome, so this interval may mislead. " + remedy,
+            ApproximationWarning,
+        )

@@ -38,7 +38,7 @@ class ConstraintResult:
     deviate : float
         The standardized imbalance that the allocation leaves unexplained.
     limit : float
-        The largest absolute deviate that the test allows.
+        The largest absolute deviate that the test allows, which is wider for a sparse score.
     binding : bool
         Whether the deviate is at that limit, so that the constraint shapes the answer.
     """
@@ -68,12 +68,16 @@ class Result:
     status : Status
         Equal to "optimal", "approximate" or "falsified".
     probabilities : ndarray
-        The worst-case chance of treatment for each row of the frame; nan for a row left out.
+        Each row's chance of treatment where the deviate is least; nan for a row left out.
     constraints : tuple of ConstraintResult
     notes : tuple of str
         The approximations made, in words.
     solver : str
         The algorithm that gave the answer.
+    tail : str
+        Where the p-value comes from. "normal" is the normal curve at `deviate`, with the weak
+        null's correction if any; "exact" is the worst-case tail itself; "convolution" and
+        "monte-carlo" approximate that as `notes` say; "custom" is a null's own.
     iterates : tuple of float
         The squared deviate after each of its steps.
     parts : tuple of Result
@@ -90,6 +94,7 @@ class Result:
     constraints: tuple[ConstraintResult, ...] = ()
     notes: tuple[str, ...] = ()
     solver: str
+    tail: str = "normal"
     iterates: tuple[float, ...] = ()
     parts: tuple[Result, ...] = ()
 
@@ -137,36 +142,37 @@ def evaluate(testers: Sequence[Tester], model: SensitivityModel, null: NullHypot
 
 
 def _evaluate_part(tester: Tester, model: SensitivityModel, null: NullHypothesis) -> Result:
-    study, program = tester.sample.study, tester.program(model, null)
-    solution = tester.solve(null, program)
+    study, bound = tester.sample.study, tester.bound(model, null)
+    program, solution, rule, tail = bound
     caveat = program.region.caveat
-    notes = (*solution.caveats, *([caveat] if caveat else []))
+    notes = (*solution.caveats, *([caveat] if caveat else []), *tail.notes)
     found = solution.allocation
     if found is None:
         nothing = study.to_rows(np.full(len(study), np.nan))
         return Result(
-            status=Status.FALSIFIED, probabilities=nothing, notes=notes, solver=solution.solver
+            status=Status.FALSIFIED,
+            probabilities=nothing,
+            notes=notes,
+            solver=solution.solver,
+            tail=tail.name,
         )
-    rule = tester.rule(model, null, program)
-    # An outcome that no assignment could change is no evidence for either side.
-    evidence = solution.lower if tester.outcome_scores(null).any() else -math.inf
-    imbalances = map(deviate, found.excess[1:], found.variance[1:])
+    constraints = []
+    for k, test in enumerate(tester.sample.tests):
+        variance, margin = found.variance[k + 1], float(program.margins[k])
+        z = deviate(found.excess[k + 1], variance)
+        limit = float(program.limits[k]) - margin + deviate(margin, variance)
+        binding = bool(solution.lower) and abs(z) > limit - 5e-3
+        constraints.append(ConstraintResult(test.name, test.level, z, limit, binding))
     return Result(
-        pvalue=rule.pvalue(evidence),
-        conditional_pvalue=rule.conditional(evidence),
+        pvalue=bound.pvalue,
+        conditional_pvalue=rule.conditional(tail.probability),
         deviate=float(solution.lower),
         gap=abs(solution.upper * abs(solution.upper) - solution.lower * abs(solution.lower)),
         status=Status.APPROXIMATE if notes else Status.OPTIMAL,
         probabilities=study.to_rows(program.region.probabilities(found.point).clip(0, 1)),
-        constraints=tuple(
-            ConstraintResult(
-                test.name, test.level, z, limit, bool(solution.lower) and abs(z) > limit - 5e-3
-            )
-            for test, z, limit in zip(
-                tester.sample.tests, imbalances, program.limits.tolist(), strict=True
-            )
-        ),
+        constraints=tuple(constraints),
         notes=notes,
         solver=solution.solver,
+        tail=tail.name,
         iterates=solution.iterates,
     )

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import attrs
-import numpy as np
 
-from toolkit.arrays import Floats
 from toolkit.data.study import Study
 from toolkit.errors import DataWarning, PluginError, UnsupportedError, warn
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
-from toolkit.program.statistics import one_per_unit, standardize
+from toolkit.program.sparsity import BalanceTest
+from toolkit.program.statistics import one_per_unit
 
 
 @attrs.frozen(eq=False)
@@ -21,8 +19,8 @@ class Sample:
 
     Attributes
     ----------
-    tests : tuple of BalanceScore
-        The constraints in force, with standardized values for this sample's units.
+    tests : tuple of BalanceTest
+        The constraints in force.
     level : float
         The total level that the p-value pays for.
     learned : bool
@@ -30,14 +28,9 @@ class Sample:
     """
 
     study: Study
-    tests: tuple[BalanceScore, ...] = ()
+    tests: tuple[BalanceTest, ...] = ()
     level: float = 0.0
     learned: bool = False
-
-    @property
-    def limits(self) -> Floats:
-        """The two-sided critical value of each test."""
-        return np.array([-NormalDist().inv_cdf(test.level / 2) for test in self.tests])
 
 
 def prepare(study: Study, constraints: Sequence[BalanceConstraint]) -> tuple[Sample, ...]:
@@ -77,9 +70,9 @@ def _sample(whole: Study, part: Part) -> Sample:
         values = one_per_unit(score.values, len(whole), f"The balance score {score.name!r}")
         if part.sets is not None:
             values = values[part.sets[whole.sets.index]]
-        values = standardize(study, values)
-        if values.any():
-            tests.append(attrs.evolve(score, values=values))
+        test = BalanceTest.of(study, score.name, values, score.level)
+        if test:
+            tests.append(test)
         else:
             warn(
                 f"The balance score {score.name!r} is constant within every set, as after exact "
@@ -87,7 +80,7 @@ def _sample(whole: Study, part: Part) -> Sample:
                 DataWarning,
             )
         # Whether a learned score is constant depends on the treatments, so its level is spent.
-        if values.any() or score.learned:
+        if test or score.learned:
             level += score.level
     if level >= 1:
         raise ValueError(f"The balance levels add up to {level:g}; they must total less than 1.")

@@ -1,8 +1,10 @@
 """The interface of a null hypothesis."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.program import Program
 from toolkit.program.region import Region
+from toolkit.program.shape import Shape
+from toolkit.program.sparsity import BalanceTest
 from toolkit.solvers.solver import Solver
 
 Tail = Callable[[float], float]
@@ -26,6 +30,9 @@ class NullHypothesis(ABC):
     Subclass it as a frozen attrs class and define `statistic`; the other methods suit any sharp
     null as they stand. Intervals vary a field named ``effect``.
     """
+
+    tail_method: str = "auto"
+    """The ``tail`` option of `SharpNull`. It applies unless `region` or `tail` is overridden."""
 
     @abstractmethod
     def statistic(self, study: Study) -> Floats:
@@ -60,3 +67,33 @@ class NullHypothesis(ABC):
         centred = study.sets.centre(study.outcome)
         weights = study.sets.centre(study.treatment.astype(float))
         return float(weights @ centred / (weights @ weights)), float(np.abs(centred).mean()) or 1.0
+
+    # What follows lets the weak null differ from a sharp one. It is no part of the interface.
+
+    @property
+    def _is_sharp(self) -> bool:
+        """Whether the statistic is a total of fixed scores, whose true tail the model gives."""
+        kind = type(self)
+        return kind.region is NullHypothesis.region and kind.tail is NullHypothesis.tail
+
+    @property
+    def _tail_name(self) -> str:
+        return "normal" if type(self).tail is NullHypothesis.tail else "custom"
+
+    def _program(self, region: Region, tests: Sequence[BalanceTest], two_sided: bool) -> Program:
+        margins = np.array([test.margin() for test in tests])
+        limits = np.array([test.limit for test in tests]) + margins
+        return Program(region, limits, two_sided, margins=margins)
+
+    def _safeguard(self, study: Study, shape: Shape) -> NullHypothesis | None:
+        """Another test, whose p-value is reported if it is the larger."""
+        return None
+
+    def _doubt(self, study: Study, shape: Shape) -> str | None:
+        """Why the p-value of a null that is not sharp may be too small, and the remedy."""
+        remedy = f"{type(self).__name__} defines its own region or tail, so it has no accurate one."
+        return (doubt := shape.doubt(study)) and f"{doubt}. {remedy}"
+
+    def _for_estimates(self) -> NullHypothesis:
+        """This null without any allowance for chance, which a point estimate does not make."""
+        return self

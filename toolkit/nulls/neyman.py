@@ -1,6 +1,10 @@
 """Neyman's weak null."""
 
+import math
+from collections.abc import Sequence
+
 import attrs
+import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
@@ -9,12 +13,16 @@ from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis, Tail, normal_tail
 from toolkit.nulls.sharp import SharpNull
+from toolkit.nulls.weak.bounds import UNBOUNDED, Bounds, as_bounds, outcome_range
 from toolkit.nulls.weak.paired_program import PairedProgram, margin
 from toolkit.nulls.weak.references import monte_carlo_tail, skew_corrected, student_tail
 from toolkit.nulls.weak.studentized import Studentized
 from toolkit.nulls.weak.weights import WeightBox
 from toolkit.program.program import Program
 from toolkit.program.region import Region
+from toolkit.program.shape import FEWEST_TERMS, Shape
+from toolkit.program.sparsity import BalanceTest
+from toolkit.program.statistics import standardize
 from toolkit.reports.reprs import brief_repr
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
@@ -42,6 +50,22 @@ class NeymanNull(NullHypothesis):
         The size of the Monte Carlo reference.
     rng : int or Generator
         Its seed. The same draws serve every gamma and effect.
+    bounds : (float, float), optional
+        The least and greatest values that the outcome could take; (0, 1) is assumed for a 0/1
+        outcome. The test then allows for one unseen set with the most adverse term ``-c`` that
+        they permit, using ``(e - c) / sqrt(V + c^2)``. ``(-inf, inf)`` turns that off. Without
+        bounds, skewed or coarse outcomes get the sharp null's accurate p-value if that is larger.
+
+    Examples
+    --------
+    No events in 100 pairs still leave the difference in risks uncertain:
+
+    >>> from toolkit import Analysis, Study
+    >>> from toolkit_models import Rosenbaum
+    >>> study = Study.from_differences([0] * 100)
+    >>> interval = Analysis(study, Rosenbaum(1), null=NeymanNull()).confidence_interval()
+    >>> round(interval.high, 2)
+    0.03
 
     References
     ----------
@@ -59,6 +83,7 @@ class NeymanNull(NullHypothesis):
     )
     draws: int = attrs.field(default=9999, validator=validators.count, kw_only=True)
     rng: int = attrs.field(default=0, converter=validators.as_seed, kw_only=True)
+    bounds: Bounds | None = attrs.field(default=None, converter=as_bounds, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.reference == "monte-carlo" and self.method != "studentized":
@@ -82,7 +107,17 @@ class NeymanNull(NullHypothesis):
             study.require_matched(
                 "The Monte Carlo reference", 'Use reference="corrected".', pairs=True
             )
-        return WeightBox(study, model, scores)
+        return WeightBox(study, model, scores, self._unseen(study, scores[0]))
+
+    def _unseen(self, study: Study, scores: Floats) -> tuple[float, float]:
+        """The range of a set's difference in means less `effect`, in the units of these scores."""
+        width = outcome_range(study, self.bounds)
+        if math.isinf(width) or self.method == "program" or not scores.any():
+            return 0.0, 0.0
+        centred = study.sets.centre(self.statistic(study))
+        scale = float((scores @ scores) / (scores @ centred))
+        ends = scale * min(-width - self.effect, 0.0), scale * max(width - self.effect, 0.0)
+        return min(ends), max(ends)
 
     def solver(self, requested: Solver) -> Solver:
         if self.method == "weighted":
@@ -94,8 +129,9 @@ class NeymanNull(NullHypothesis):
             )
         if self.method == "program":
             return PairedProgram()
-        simulated = self.reference == "monte-carlo"
-        return Studentized((f"The p-value is estimated from {self.draws} draws.",) * simulated)
+        if self.reference == "monte-carlo":
+            return Studentized(caveats=(f"The p-value is estimated from {self.draws} draws.",))
+        return Studentized()
 
     def tail(self, program: Program) -> Tail:
         box = program.region
@@ -110,3 +146,40 @@ class NeymanNull(NullHypothesis):
         # Near the critical value the correction lowers a deviate by about the skewness.
         covered = margin(box, program) if self.method == "program" else 0.0
         return skew_corrected(normal_tail, max(box.skewness - covered, 0.0))
+
+    @property
+    def _tail_name(self) -> str:
+        return "monte-carlo" if self.reference == "monte-carlo" else "normal"
+
+    def _program(self, region: Region, tests: Sequence[BalanceTest], two_sided: bool) -> Program:
+        limits = np.array([test.limit for test in tests])
+        margins = np.array([test.margin(studentized=self.method != "program") for test in tests])
+        if isinstance(region, WeightBox):
+            for k in np.flatnonzero(margins).tolist():
+                region.use_design_variance(k + 1, margins[k] / (limits[k] + margins[k]))
+        return Program(region, limits + margins, two_sided)
+
+    def _safeguard(self, study: Study, shape: Shape) -> NullHypothesis | None:
+        if math.isfinite(outcome_range(study, self.bounds)):
+            # The paper's program has no room for a phantom set.
+            return attrs.evolve(self, method="weighted") if self.method == "program" else None
+        if self.reference == "corrected" and shape.doubt(study):
+            return SharpNull(self.effect, tail="accurate")
+        return None
+
+    def _doubt(self, study: Study, shape: Shape) -> str | None:
+        if self.reference != "corrected" and (doubt := shape.doubt(study)):
+            return f'{doubt}. Use reference="corrected".'
+        if math.isfinite(outcome_range(study, self.bounds)) or not shape.terms:
+            return None
+        # The raw outcome, because taking an effect away makes every set vary.
+        terms = Shape.of(study, standardize(study, study.outcome)).terms
+        if terms >= FEWEST_TERMS:
+            return None
+        return (
+            f"the outcome varies in too few sets ({terms}) to show how much its effects vary. If "
+            "it has a known range, give it as bounds=."
+        )
+
+    def _for_estimates(self) -> NullHypothesis:
+        return attrs.evolve(self, bounds=UNBOUNDED)

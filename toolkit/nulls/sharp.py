@@ -38,6 +38,21 @@ class SharpNull(NullHypothesis):
     inner, trim : float
         Huber's function rises from 0 at `inner` to 1 at `trim`, in units of the median absolute
         difference within sets.
+    tail : {"auto", "normal", "accurate"}
+        How the p-value is found. "accurate" maximises ``P(T >= observed)`` itself over the model,
+        and "normal" takes ``1 - Phi(z)`` at the least deviate, as the R packages do. "auto" is
+        accurate where the scores are skewed, coarse or few; "normal" warns there.
+
+    Examples
+    --------
+    Of 20 discordant pairs, 14 favour the treatment:
+
+    >>> from toolkit import Analysis, Study
+    >>> from toolkit_models import Rosenbaum
+    >>> study = Study.from_differences([1] * 14 + [-1] * 6)
+    >>> result = Analysis(study, Rosenbaum(1), null=SharpNull(), alternative="greater").test()
+    >>> result.tail, round(result.pvalue, 4)
+    ('exact', 0.0577)
     """
 
     effect: float = attrs.field(default=0.0, validator=validators.finite)
@@ -53,6 +68,13 @@ class SharpNull(NullHypothesis):
     regressor: Any = attrs.field(default=None, kw_only=True)
     inner: float = attrs.field(default=0.0, validator=validators.finite, kw_only=True)
     trim: float = attrs.field(default=3.0, validator=validators.finite, kw_only=True)
+    # The option is spelled like the interface's method, so the attribute needs another name.
+    tail_method: str = attrs.field(
+        default="auto",
+        validator=validators.one_of("auto", "normal", "accurate"),
+        alias="tail",
+        kw_only=True,
+    )
 
     def __attrs_post_init__(self) -> None:
         if not 0 <= self.inner < self.trim:

@@ -6,13 +6,14 @@ import math
 from enum import StrEnum
 
 import attrs
+import numpy as np
 
 from toolkit.arrays import Floats
 from toolkit.program.region import Allocation, Region
 
 LARGEST_MEAN = (
-    "The deviate can be negative, so it is taken where the statistic's mean is largest: "
-    "the p-value is above 0.5 and not exact."
+    "The deviate can be negative, so it is taken where the statistic's mean is largest. "
+    "A normal tail is then above 0.5 and not exact."
 )
 
 
@@ -41,16 +42,29 @@ class Program:
         The largest absolute deviate allowed to each balance statistic.
     two_sided : bool
         Whether to minimise the deviate's absolute value.
+    margins : ndarray
+        The part of each limit that does not shrink with the variance: the test is really
+        ``|e| <= (limit - margin) sqrt(V) + margin``. It is 0 except for sparse scores, and a
+        solver that ignores it imposes a test that is the same at gamma 1.
     """
 
     region: Region
     limits: Floats
     two_sided: bool
+    margins: Floats = attrs.field(kw_only=True)
+
+    @margins.default
+    def _no_margins(self) -> Floats:
+        return np.zeros(len(self.limits))
 
     def violation(self, excess: Floats, variance: Floats) -> float:
         """How far the worst balance constraint is from holding; not positive if all do."""
-        tests = zip(excess[1:].tolist(), variance[1:].tolist(), self.limits.tolist(), strict=True)
-        return max((abs(e) - limit * math.sqrt(v) for e, v, limit in tests), default=-math.inf)
+        columns = excess[1:], variance[1:], self.limits, self.margins
+        tests = zip(*(column.tolist() for column in columns), strict=True)
+        return max(
+            (abs(e) - (limit - margin) * math.sqrt(v) - margin for e, v, limit, margin in tests),
+            default=-math.inf,
+        )
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -52,6 +52,16 @@ class Region(ABC):
     caveat: str | None = None
     """Why the answer is only approximate, if it is. Results carry this sentence."""
 
+    separate_sets: bool = False
+    """Whether the model restricts each set on its own. Two-valued scores then get exact tails."""
+
+    unit_odds: bool = False
+    """Whether a stratum's units are treated independently, given how many are.
+
+    `probabilities` then fixes the whole distribution, which accurate tails need outside matched
+    sets.
+    """
+
     @property
     def has_oracle(self) -> bool:
         """Whether `support` is available."""

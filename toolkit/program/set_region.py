@@ -61,6 +61,7 @@ class SetRegion(Region):
         self._constraints = constraints
         self._oracle = oracle
         self._name = name
+        self.separate_sets = oracle is not None
 
     @property
     def has_oracle(self) -> bool:
@@ -72,6 +73,22 @@ class SetRegion(Region):
 
     def probabilities(self, point: Floats) -> Floats:
         return self._probabilities(point)
+
+    def _outcome(self) -> tuple[Sets, Floats, float]:
+        """The alternatives' sets, what each adds to the outcome's statistic, and its value."""
+        return self._sets, self._scores[0], float(self._observed[0])
+
+    def _with_outcomes(self, rows: Floats) -> SetRegion:
+        """The same model with these statistics, each observed at 0, in place of the outcome's."""
+        return SetRegion(
+            self._sets,
+            np.vstack([rows, self._scores[1:]]),
+            np.append(np.zeros(len(rows)), self._observed[1:]),
+            probabilities=self._probabilities,
+            constraints=self._constraints,
+            oracle=self._oracle,
+            name=self._name,
+        )
 
     @cached_property
     def _hulls(self) -> Hulls:

@@ -9,7 +9,7 @@ import attrs
 def brief_repr(settings: Any, always: Collection[str]) -> str:
     """Like attrs' own repr, but leave out the options that are at their defaults."""
     shown = [
-        f"{field.name}={getattr(value, '__name__', None) or repr(value)}"
+        f"{field.alias}={getattr(value, '__name__', None) or repr(value)}"
         for field in attrs.fields(type(settings))
         if (value := getattr(settings, field.name)) != field.default or field.name in always
     ]

@@ -38,6 +38,11 @@ _NAMED: dict[str, Solver] = {
 }
 
 
+def exact_solver(requested: Solver) -> Solver:
+    """The requested solver if it is known to solve any region exactly, and otherwise `Auto`."""
+    return requested if isinstance(requested, Decomposition | Conic | Dinkelbach) else Auto()
+
+
 def as_solver(solver: str | Solver) -> Solver:
     if isinstance(solver, Solver):
         return solver

@@ -48,8 +48,10 @@ class ConicForm:
         self._form = form = program.region.formulate()
         self.excess, self.variance = form.excess[0], form.variance[0]
         self._imbalances = [
-            cp.abs(form.excess[k]) - limit * cp.sqrt(form.variance[k])
-            for k, limit in enumerate(program.limits, start=1)
+            cp.abs(form.excess[k]) - (limit - margin) * cp.sqrt(form.variance[k]) - margin
+            for k, (limit, margin) in enumerate(
+                zip(program.limits, program.margins, strict=True), 1
+            )
         ]
 
     def problem(self, objective: Any) -> Any:

@@ -74,7 +74,8 @@ class _Search:
 
     def __init__(self, settings: Decomposition, program: Program, critical: float | None) -> None:
         self.settings, self.program, self.critical = settings, program, critical
-        self.limits = np.concatenate([[0.0], program.limits])
+        self.limits = np.concatenate([[0.0], program.limits - program.margins])
+        self.margins = np.concatenate([[0.0], program.margins])
         self.columns = Columns(len(self.limits))
         self.calls = 0
         self.sign = 1.0
@@ -104,10 +105,10 @@ class _Search:
             )
         allocation, floor = self.program.region.support(a, b, tolerance)
         self.columns.add(allocation)
-        # Under constraint k, a e - b V is at most (a limit)^2 / 4b.
-        for weight, curvature, limit in zip(a[1:], b[1:], self.program.limits, strict=True):
-            if weight:
-                floor -= (weight * limit) ** 2 / (4 * curvature)
+        # Under constraint k, a e - b V is at most (a limit)^2 / 4b + |a| margin.
+        for k in range(1, len(a)):
+            if a[k]:
+                floor -= (a[k] * self.limits[k]) ** 2 / (4 * b[k]) + abs(a[k]) * self.margins[k]
         return _Prices(a, b, floor)
 
     def mix(self, sign: float, tolerance: float) -> tuple[Mixture, Floats, Floats]:
@@ -115,7 +116,7 @@ class _Search:
 
         columns = self.columns
         columns.shares, a, b = solve_master(
-            columns.excess, columns.variance, self.limits, sign, _SLACK, tolerance
+            columns.excess, columns.variance, self.limits, self.margins, sign, _SLACK, tolerance
         )
         return columns.snapshot(), a, b
 

@@ -2,7 +2,7 @@
 
 Over shares that sum to one, with ``e = shares @ excess`` and ``V = shares @ variance``::
 
-    minimise t  subject to  sign[r] e[k] - limit[k] sqrt(V[k]) - slack[r] <= elastic[r] t
+    minimise t  subject to  sign[r] e[k] - limit[k] sqrt(V[k]) - margin[k] <= elastic[r] t
 
 with one row ``r`` for each sign of each balance statistic ``k``. To seek a feasible mixture every
 row is elastic. To optimise, only one more row, the outcome's, is. The rows are nearly linear
@@ -23,6 +23,7 @@ def solve_master(
     excess: Floats,
     variance: Floats,
     limits: Floats,
+    margins: Floats,
     sign: float,
     slack: float,
     tolerance: float,
@@ -75,7 +76,9 @@ def solve_master(
             system[size - 1, size] -= x[c]
         for r in range(rows):
             k, i = statistic[r], columns + r
-            value = signs[r] * mean_excess[k] - limits[k] * root[k] - (slack if k else 0.0)
+            value = (
+                signs[r] * mean_excess[k] - limits[k] * root[k] - margins[k] - (slack if k else 0.0)
+            )
             value -= elastic[r] * x[size - 2]
             infeasibility = max(infeasibility, value)
             system[i, size] = -value

@@ -27,7 +27,7 @@ class Studentized(Solver):
             )
         least, greatest = box.least_excess(1), box.least_excess(-1)
         found = greatest if program.two_sided and greatest.excess[0] <= 0 else least
-        terms = box.x[0] * found.point
+        terms = box.weighted_terms(found.point)
         t = float(t_statistic(terms.sum(), terms @ terms, len(terms)))
         if program.two_sided:
             t = abs(t)

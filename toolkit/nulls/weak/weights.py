@@ -1,7 +1,9 @@
 """The region of the weak null: inverse-probability weights in a box."""
 
 from functools import cached_property
+from typing import Any
 
+import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
@@ -19,10 +21,19 @@ class WeightBox(Region):
 
         excess   = sum w x
         variance = sum x^2 ((low + high) w - low high)  >=  sum (w x)^2
+
+    `unseen` is the range of the outcome's difference in mean scores in a set that the sample may
+    have missed. It adds a phantom set, whose weighted term is the last coordinate of a point.
     """
 
-    def __init__(self, study: Study, model: SensitivityModel, scores: Floats) -> None:
-        self.study, sizes = study, study.sets.sizes
+    def __init__(
+        self,
+        study: Study,
+        model: SensitivityModel,
+        scores: Floats,
+        unseen: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        self.study, self._model, sizes = study, model, study.sets.sizes
         least, greatest = _checked_range(study, model)
         self.low, self.high = 1 / (sizes * greatest), 1 / (sizes * least)
 
@@ -38,36 +49,75 @@ class WeightBox(Region):
         possible = scores * factors
         x = possible[:, study.singled_out]
         x[np.abs(x) <= 1e-13 * study.sets.max(np.abs(possible))] = 0.0
+        phantom = np.array(unseen) / least.min()
         norms = np.linalg.norm(x * np.sqrt(self.low * self.high), axis=1, keepdims=True)
-        self.x, self._possible = x / np.where(norms > 0, norms, 1), possible[0]
-        self._slopes = self.x**2 * (self.low + self.high)
-        self._offsets = self.x**2 @ (self.low * self.high)
+        norms[0] = np.hypot(norms[0], np.abs(phantom).max())
+        norms[norms == 0] = 1.0
+        self.x, self._possible = x / norms, possible / norms
+
+        self._lows = np.append(self.low, phantom[0] / norms[0])
+        self._highs = np.append(self.high, phantom[1] / norms[0])
+        self._terms = np.column_stack([self.x, np.eye(len(x), 1)])
+        self._slopes = self._terms**2 * (self._lows + self._highs)
+        self._offsets = self._terms**2 @ (self._lows * self._highs)
+
+    def use_design_variance(self, k: int, share: float) -> None:
+        """Give statistic `k` a variance that does not vanish when no carrier is singled out.
+
+        Every value of a balance score is known, so its variance is ``sum x^2 w / n`` over all
+        units, here at the largest weights. `share` of its test's limit is a margin, which must
+        grow with the weights as a term's range does.
+        """
+        sets, highs = self.study.sets, self._unit_highs
+        squares = self._possible[k] ** 2 / sets.sizes[sets.index]
+        deviation = np.sqrt(squares @ highs)
+        growth = (squares @ highs) / np.sqrt(squares.sum())
+        self._terms[k] /= (1 - share) * deviation + share * growth
+        self._slopes[k], self._offsets[k] = 0.0, -1.0
+
+    @cached_property
+    def _unit_highs(self) -> Floats:
+        """Each unit's largest weight had it been singled out, found by moving the treatments on."""
+        study, sets = self.study, self.study.sets
+        starts, sizes = sets.edges[sets.index], sets.sizes[sets.index]
+        highs = np.empty(len(study))
+        offsets: Any = np.arange(len(study)) - starts
+        for shift in range(sets.sizes.max()):
+            moved = study.treatment[starts + (offsets + shift) % sizes]
+            other = attrs.evolve(study, treatment=moved)
+            highs[other.singled_out] = 1 / (sets.sizes * _checked_range(other, self._model)[0])
+        return highs
 
     def at(self, w: Floats) -> Allocation:
-        return Allocation(w, self.x @ w, self._slopes @ w - self._offsets)
+        return Allocation(w, self._terms @ w, self._slopes @ w - self._offsets)
+
+    def weighted_terms(self, w: Floats) -> Floats:
+        """The outcome's terms at a point, with the phantom's if there is one."""
+        terms = self._terms[0] * w
+        return terms if self._lows[-1] < self._highs[-1] else terms[:-1]
 
     def least_excess(self, sign: float) -> Allocation:
         """The weights that make `sign` times the outcome's excess least, whatever the balance."""
-        return self.at(np.where(sign * self.x[0] > 0, self.low, self.high))
+        return self.at(np.where(sign * self._terms[0] > 0, self._lows, self._highs))
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
-        found = self.at(np.where(a @ self.x >= b @ self._slopes, self.low, self.high))
+        found = self.at(np.where(a @ self._terms >= b @ self._slopes, self._lows, self._highs))
         return found, found.value(a, b)
 
     def formulate(self) -> Formulation:
         import cvxpy as cp
 
-        share = cp.Variable(len(self.low))
-        w = self.low + cp.multiply(self.high - self.low, share)
+        share = cp.Variable(len(self._lows))
+        w = self._lows + cp.multiply(self._highs - self._lows, share)
         variance = [
             slope @ w - offset for slope, offset in zip(self._slopes, self._offsets, strict=True)
         ]
-        return Formulation(w, self.x @ w, variance, [share >= 0, share <= 1])
+        return Formulation(w, self._terms @ w, variance, [share >= 0, share <= 1])
 
     def probabilities(self, point: Floats) -> Floats:
         """Only the observed assignment's chance matters; the others share what is left."""
         study, sizes = self.study, self.study.sets.sizes
-        seen = 1 / (sizes * point)
+        seen = 1 / (sizes * point[: len(sizes)])
         p = ((1 - seen) / (sizes - 1))[study.sets.index]
         p[study.singled_out] = seen
         return study.chance_of_treatment(p)
@@ -90,8 +140,8 @@ class WeightBox(Region):
         # The norm of x makes the variance, sum x^2 low high, equal to 1.
         from_bias = size**3 @ (product * (self.high - self.low))
         shares = 1 / self.study.sets.sizes[self.study.sets.index]
-        spread = self._possible**2 @ shares
-        from_design = abs(self._possible**3 @ shares) / spread**1.5 if spread else 0.0
+        spread = self._possible[0] ** 2 @ shares
+        from_design = abs(self._possible[0] ** 3 @ shares) / spread**1.5 if spread else 0.0
         return float(from_bias + from_design + 2 / np.sqrt(len(size)))
 
 

@@ -1,0 +1,1 @@
+"""Tail probabilities that do not rest on the normal curve. docs/tails.md gives the method."""

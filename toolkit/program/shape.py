@@ -1,0 +1,92 @@
+"""How far a score's treated total is from normal, judged from the design alone."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from toolkit.arrays import Floats
+from toolkit.data.study import Study
+
+FEWEST_TERMS, _LARGEST_SHARE = 15, 0.5
+# The normal tail is poor if it errs by this share at this deviate, where it is 0.01.
+_LARGEST_ERROR, _DEVIATE = 0.25, 2.33
+
+
+class Shape(NamedTuple):
+    """The distribution of a standardized total under randomization, whoever was treated.
+
+    Attributes
+    ----------
+    skewness, kurtosis : float
+        Its third and fourth cumulants.
+    step : float
+        The spacing of the lattice that it keeps to, or nearly; 0 if that is too fine to matter.
+    reach : float
+        The score's range within a set, averaged with the sets' variances as weights.
+    terms : int
+        The number of matched sets in which the score varies. A stratum counts for as many as its
+        smaller arm has units.
+    largest_share, largest_set
+        The largest term's share of the variance, and its set.
+    """
+
+    skewness: float = 0.0
+    kurtosis: float = 0.0
+    step: float = 0.0
+    reach: float = 0.0
+    terms: int = 0
+    largest_share: float = 0.0
+    largest_set: int = 0
+
+    @classmethod
+    def of(cls, study: Study, standardized: Floats, finest_step: float = 0.05) -> Shape:
+        """Measure these scores. The finer the lattices that are sought, the longer it takes."""
+        from toolkit.program.cumulants import cumulants
+
+        if not standardized.any():
+            return cls()
+        return cls(*cumulants(study.sets.edges, study.treated_counts, standardized, finest_step))
+
+    def errors(self, z: float, *, studentized: bool = False) -> tuple[float, float, float]:
+        """The normal tail's relative errors at `z` from skewness, kurtosis and the lattice.
+
+        Each is the normal hazard times a term of Cornish and Fisher's expansion. A total that is
+        divided by its own estimated spread feels skewness more.
+        """
+        hazard = (z + math.sqrt(z * z + 2.8)) / 2  # Within 2% from z = 1 on.
+        bend = 2 * z * z + 1 if studentized else z * z - 1
+        return (
+            hazard * abs(self.skewness * bend) / 6,
+            hazard * self.kurtosis * (z**3 - 3 * z) / 24,
+            hazard * self.step / 2,
+        )
+
+    def error(self, z: float) -> float:
+        """By what share the normal tail at `z` may be too small, on either side."""
+        skewness, kurtosis, lattice = self.errors(z)
+        return skewness + max(kurtosis, 0.0) + lattice
+
+    def few_terms(self, study: Study) -> str | None:
+        """Say so if a few terms make up the total."""
+        if 0 < self.terms < FEWEST_TERMS:
+            return f"the outcome varies in too few sets (the equivalent of {self.terms})"
+        if self.largest_share > _LARGEST_SHARE:
+            label = study.sets.labels.tolist()[self.largest_set]
+            return f"set {label!r} gives {self.largest_share:.0%} of the variance"
+        return None
+
+    def doubt(self, study: Study) -> str | None:
+        """Why the normal tail is poor, if it is."""
+        if few := self.few_terms(study):
+            return few
+        return self.cause(_DEVIATE) if self.error(_DEVIATE) > _LARGEST_ERROR else None
+
+    def cause(self, z: float) -> str:
+        """The largest source of error at `z`, in words."""
+        causes = (
+            f"the statistic is skewed (skewness {self.skewness:.2f})",
+            f"the statistic is heavy-tailed (excess kurtosis {self.kurtosis:.2f})",
+            f"the statistic takes few values ({self.step:.2f} standard deviations apart)",
+        )
+        return max(zip(self.errors(z), causes, strict=True))[1]
