@@ -57,14 +57,6 @@ def stratified_odds_deviate(study, gamma, balance=None, limit=None, levels=(0, 1
     return np.sqrt(cp.Problem(objective, constraints).solve("CLARABEL"))
 
 
-def tail_at(totals, probabilities, observed):
-    """The chance that independent terms, each with its list of totals, reach `observed`."""
-    every, chance = np.zeros(1), np.ones(1)
-    for values, p in zip(totals, probabilities, strict=True):
-        every, chance = np.add.outer(every, values).ravel(), np.outer(chance, p).ravel()
-    return chance[every >= observed - 1e-9].sum()
-
-
 def _by_assignment(study, x):
     return [
         assignments(n, m) @ x[study.sets.index == i]
@@ -96,33 +88,38 @@ def worst_tail(study, gamma, sign=1, *, by_unit=False):
     return tail.max()
 
 
-def worst_balanced_tail(study, gamma, column, limit, starts=12):
+def worst_balanced_tail(study, gamma, column, limit, *, by_unit=False, starts=6):
     """The same under ``|e| <= limit sqrt(V)``, by local searches of the enumerated tail."""
     from scipy.optimize import minimize
 
     tail, totals = _in_tail(study, study.outcome)
-    x, cuts = study.column(column), np.cumsum([len(values) for values in totals])
-    scores, rng = _by_assignment(study, x), np.random.default_rng(0)
+    x, rng = study.column(column), np.random.default_rng(0)
+    scores = _by_assignment(study, x)
+    # The unknowns are log odds: one an assignment, or one a unit.
+    shapes = zip(study.sets.sizes, study.treated_counts, totals, strict=True)
+    spans = [assignments(n, m) if by_unit else np.eye(len(values)) for n, m, values in shapes]
+    cuts = np.cumsum([span.shape[1] for span in spans])
 
-    def chances(odds):
-        return [each / each.sum() for each in np.split(odds, cuts[:-1])]
+    def chances(logs):
+        odds = map(np.exp, map(np.matmul, spans, np.split(logs, cuts[:-1])))
+        return [each / each.sum() for each in odds]
 
-    def log_tail(odds):
+    def log_tail(logs):
         value = tail
-        for p in chances(odds):
+        for p in chances(logs):
             value = np.tensordot(p, value, 1)
         return np.log(value)
 
-    def slacks(odds):
-        mean, variance = np.sum(list(map(moments, scores, chances(odds))), axis=0)
+    def slacks(logs):
+        mean, variance = np.sum(list(map(moments, scores, chances(logs))), axis=0)
         return limit * np.sqrt(variance) + np.array([1, -1]) * (x @ study.treatment - mean)
 
     runs = [
         minimize(
-            lambda odds: -log_tail(odds),
-            rng.uniform(1, gamma, cuts[-1]),
+            lambda logs: -log_tail(logs),
+            rng.uniform(0, np.log(gamma), cuts[-1]),
             method="SLSQP",
-            bounds=[(1, gamma)] * cuts[-1],
+            bounds=[(0, np.log(gamma))] * cuts[-1],
             constraints={"type": "ineq", "fun": slacks},
         )
         for _ in range(starts)

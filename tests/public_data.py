@@ -32,3 +32,20 @@ def cases(key):
     for case in found:
         assert (case["treatment"], case["outcome"], case["sets"]) == _COLUMNS[case["data"]]
     return found
+
+
+def peers(key):
+    found = json.loads((FOLDER / "peers.json").read_text())[key]
+    assert found
+    return found
+
+
+def peer_study(case):
+    """The study of one of `peers`, with the options that select sets or define an event."""
+    frame, options = pd.read_csv(FOLDER / case["data"]), case["options"]
+    treatment, outcome, sets = (case["columns"][role] for role in ("treatment", "outcome", "sets"))
+    frame = frame[frame[sets].rank(method="dense") <= options.get("first_sets", len(frame))]
+    if "event" in options:
+        above = frame[outcome] > options["cut"]
+        frame = frame.assign(**{outcome: above if ">" in options["event"] else ~above})
+    return Study.from_frame(frame, treatment, outcome, sets)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from pytest import approx
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 from tests.simulations.coverage import exceedance
 from toolkit import Analysis, UnsupportedError
@@ -42,16 +42,28 @@ def test_the_fast_solver_agrees_with_conic_and_stays_in_the_model(study, gamma, 
     ("gamma", "gamma_bar", "pairs"),
     [(4, 1.3, 441), (4, 3.9, 5), (2, 1, 30), (2, 5, 30), (9, 6, 10)],
 )
-def test_the_mean_bound_matches_a_grid_search(gamma, gamma_bar, pairs):
+def test_the_normal_bound_matches_a_grid_search(gamma, gamma_bar, pairs):
     b = gamma / (1 + gamma)
     u = np.linspace(0.5, min(b, gamma_bar / (1 + gamma_bar)), 100_001)
     expected = min(b, np.max(u + norm.isf(0.01) * np.sqrt((b - u) * (u - 0.5) / pairs)))
-    assert FogartyHasegawa(gamma, gamma_bar, 0.01).mean_bound(pairs) == approx(expected)
+    assert FogartyHasegawa(gamma, gamma_bar, 0.01, bound="normal").mean_bound(pairs) == approx(
+        expected
+    )
 
 
-def test_the_bound_covers_a_large_sample_from_the_most_variable_population():
-    runs, model = 20_000, FogartyHasegawa(4, 2, beta=0.05)
-    assert exceedance(model, 441, runs) == approx(0.05, abs=4 * math.sqrt(0.05 / runs) + 0.005)
+@pytest.mark.parametrize("pairs", [1, 5, 30, 441])
+@pytest.mark.parametrize(("gamma", "gamma_bar"), [(4, 1.001), (4, 1.3), (10, 1.3), (4, 3.9)])
+def test_the_finite_sample_bound_is_the_mean_of_a_binomials_top(gamma, gamma_bar, pairs):
+    edge, mean = (g / (1 + g) - 0.5 for g in (gamma, gamma_bar))
+    counts = np.arange(pairs, -1, -1)
+    taken = np.diff(np.minimum(binom.pmf(counts, pairs, mean / edge).cumsum(), 0.005), prepend=0)
+    model = FogartyHasegawa(gamma, gamma_bar)
+    assert model.mean_bound(pairs) == approx(0.5 + edge * (taken @ counts) / 0.005 / pairs)
+    assert exceedance(model, pairs) <= 0.005
+
+
+def test_the_normal_bound_fails_where_few_pairs_are_biased():
+    assert exceedance(FogartyHasegawa(10, 1.3, bound="normal"), 30) > 0.014
 
 
 def test_beta_is_added_to_the_pvalue(pairs):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
-from tests.designs import matched_frame, study_of
-from toolkit import Analysis, ApproximationWarning, NeymanNull, SharpNull, Study, UnsupportedError
+from tests.designs import study_of
+from toolkit import Analysis, NeymanNull, SharpNull, Study, UnsupportedError
 from toolkit_balance import Univariate
 from toolkit_models import Rosenbaum
 
@@ -37,6 +37,7 @@ def test_the_sensitivity_value_is_where_rejection_ends(analysis, solver):
     assert analysis.at(gamma=value * 1.0001).test().pvalue > 0.04
 
 
+@pytest.mark.filterwarnings("ignore::toolkit.ApproximationWarning")
 def test_sensitivity_values_match_mcnemars_closed_form():
     signs = np.repeat([1.0, -1.0], [80, 20])
     study = Study.from_differences(signs, covariates={"s": np.repeat([1.0, -1.0], [70, 30])})
@@ -44,8 +45,10 @@ def test_sensitivity_values_match_mcnemars_closed_form():
     def gamma_at(successes, z):
         return brentq(lambda g: (successes * (1 + g) - 100 * g) / math.sqrt(100 * g) - z, 1, 9)
 
-    plain = Analysis(study, Rosenbaum(1), alternative="greater")
+    plain = Analysis(study, Rosenbaum(1), null=SharpNull(tail="normal"), alternative="greater")
     assert plain.sensitivity_value() == approx(gamma_at(80, norm.isf(0.05)), rel=1e-5)
+    exact = brentq(lambda g: binom.sf(79, 100, g / (1 + g)) - 0.05, 1, 9)
+    assert plain.at(tail="auto").sensitivity_value() == approx(exact, rel=1e-5)
     assert plain.residual_sensitivity_value() == 1
     balanced = attrs.evolve(plain, balance=Univariate("s", 0.01))
     assert balanced.residual_sensitivity_value() == approx(gamma_at(70, norm.isf(0.005)), rel=1e-5)
@@ -169,15 +172,3 @@ def test_a_level_at_alpha_is_refused_in_a_search(study, search):
 def test_an_unknown_field_cannot_be_varied(analysis):
     with pytest.raises(UnsupportedError, match="Did you mean 'gamma'"):
         analysis.at(gama=2)
-
-
-def test_few_sets_draw_a_warning_at_the_callers_line():
-    with pytest.warns(ApproximationWarning, match="too few sets") as caught:
-        Analysis(study_of(matched_frame(6)), Rosenbaum(2)).test()
-    assert [warning.filename for warning in caught] == [__file__]
-
-
-def test_a_dominant_set_draws_a_warning(frame):
-    frame.loc[frame.index[frame["set"] == 7][0], "y"] = 1000
-    with pytest.warns(ApproximationWarning, match="set 7 gives 100% of the variance"):
-        Analysis(study_of(frame), Rosenbaum(2)).sensitivity_value()

@@ -124,7 +124,8 @@ def test_gamma_one_is_the_randomization_test(study, solver):
     z = matched_deviate(study, study.outcome, uniform)
     expected = {"two-sided": 2 * norm.sf(abs(z)), "greater": norm.sf(z), "less": norm.cdf(z)}
     for alternative, pvalue in expected.items():
-        result = Analysis(study, Rosenbaum(1), alternative=alternative, solver=solver).test()
+        options = {"alternative": alternative, "solver": solver, "null": SharpNull(tail="normal")}
+        result = Analysis(study, Rosenbaum(1), **options).test()
         assert result.pvalue == approx(pvalue, rel=1e-4)
 
 

@@ -41,7 +41,7 @@ def test_exact_solvers_match_an_independent_program(shared, key, solver):
     for case in shared.cases(key):
         model, null = Rosenbaum(case["gamma"]), SharpNull(case["effect"], case["scores"])
         if key == "fogarty_hasegawa":
-            model = FogartyHasegawa(case["gamma"], case["gamma_bar"], case["beta"])
+            model = FogartyHasegawa(case["gamma"], case["gamma_bar"], case["beta"], bound="normal")
         if key == "weak_null":
             null = NeymanNull(case["effect"])
         balance = Bonferroni(case["balance"], case["level"]) if case["balance"] else None

@@ -42,12 +42,14 @@ def ratio(study, model, level=None):
     """Our one-sided p-value over the brute-force one; nan where that is of no interest."""
     balance, null = level and Univariate("x", level), SharpNull(tail="accurate")
     result = Analysis(study, model, balance=balance, null=null, alternative="greater").test()
+    by_unit = type(model) is StratifiedOdds
     if not level:
-        true = brute_force.worst_tail(study, model.gamma, by_unit=type(model) is StratifiedOdds)
+        true = brute_force.worst_tail(study, model.gamma, by_unit=by_unit)
     elif result.status == "falsified":
         return np.nan
     else:
-        true = brute_force.worst_balanced_tail(study, model.gamma, "x", result.constraints[0].limit)
+        limit = result.constraints[0].limit
+        true = brute_force.worst_balanced_tail(study, model.gamma, "x", limit, by_unit=by_unit)
     return result.conditional_pvalue / true if 0.001 <= true <= 0.5 else np.nan
 
 
@@ -63,7 +65,6 @@ def main():
         }
         for design in DESIGNS
         for level in (None, 0.3)
-        if not (level and design == "strata, odds")
         for outcome in OUTCOMES
         for seed in range(seeds // 5 if level else seeds)
     ]

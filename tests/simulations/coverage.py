@@ -1,4 +1,4 @@
-"""Measure how often a sample's average bias exceeds the bound of FogartyHasegawa.
+"""Compute how often a sample's average bias exceeds the bound of FogartyHasegawa.
 
 python -m tests.simulations.coverage
 """
@@ -6,33 +6,27 @@ python -m tests.simulations.coverage
 from itertools import product
 
 import numpy as np
-import pandas as pd
+from scipy.stats import binom
 
-from tests.simulations.command import show
 from toolkit_models import FogartyHasegawa
 
 
-def exceedance(model, pairs, runs):
-    """Sample the most variable population that the model allows: pairs at 1/2 or at the edge."""
+def exceedance(model, pairs):
+    """The chance of that in the most variable population allowed: pairs at 1/2 or at the edge."""
     edge, mean = (g / (1 + g) - 0.5 for g in (model.gamma, model.gamma_bar))
-    at_edge = np.random.default_rng(0).binomial(pairs, mean / edge, runs)
-    return float(np.mean(0.5 + edge * at_edge / pairs > model.mean_bound(pairs)))
+    allowed = (model.mean_bound(pairs) - 0.5) * pairs / edge
+    return float(binom.sf(np.floor(allowed + 1e-9), pairs, mean / edge))
 
 
 def main():
-    rows = [
-        {
-            "gamma": gamma,
-            "gamma_bar": str(gamma_bar),
-            "pairs": pairs,
-            "rate": f"{exceedance(FogartyHasegawa(gamma, gamma_bar), pairs, 1_000_000):.4f}",
-        }
-        for (gamma, gamma_bar), pairs in product(
-            [(4, 1.05), (4, 1.3), (4, 2), (4, 3), (10, 1.3)], (30, 100, 441, 2000)
+    shares = np.geomspace(1e-4, 0.95, 100)
+    settings = list(product((1.5, 2, 4, 10), shares, (10, 20, 30, 100, 441, 2000)))
+    for bound in ("finite-sample", "normal"):
+        worst = max(
+            exceedance(FogartyHasegawa(gamma, gamma**share, bound=bound), pairs)
+            for gamma, share, pairs in settings
         )
-    ]
-    table = pd.DataFrame(rows).pivot(index=["gamma", "gamma_bar"], columns="pairs", values="rate")
-    show("Share of samples above the bound, beta = 0.005", table)
+        print(f"{bound}: at most {worst:.4f} in {len(settings):,} settings, at beta = 0.005")
 
 
 if __name__ == "__main__":

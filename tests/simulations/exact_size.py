@@ -2,7 +2,7 @@
 
 With no constraint a test rejects when the treated total is large enough. So sort assignments by
 their totals, bisect for the first that rejects, and add up the probability from there on: exactly
-for whole-number outcomes, and otherwise by importance sampling. None of the toolkit's tails is used.
+for whole-number outcomes, and otherwise by importance sampling. No tail of the toolkit's is used.
 """
 
 import warnings
@@ -32,7 +32,7 @@ def suffix_sums(log_odds, treated):
 
 
 class Block:
-    """Sets of one shape, a row each. Units have the odds `exp(log_odds)` given the number treated."""
+    """Sets of one shape, a row each, whose units have odds of treatment ``exp(log_odds)``."""
 
     def __init__(self, outcomes, treated):
         self.y, self.treated = -np.sort(-outcomes), treated

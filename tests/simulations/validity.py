@@ -6,7 +6,7 @@ python -m tests.simulations.validity [sharp | weak | balance]
 import argparse
 import warnings
 import zlib
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 import pandas as pd
@@ -61,51 +61,43 @@ def sharp_cell(design, outcome, sets, gamma, side, **options):
 # From two independent draws of the outcome to the outcomes under control and under treatment.
 EFFECTS = {
     "none": lambda first, second: (first, first),
-    "unrelated": lambda first, second: (first, second),
     "caused": lambda first, second: (0 * first, second),
     "prevented": lambda first, second: (first, 0 * second),
 }
 
 
-def weak_study(design, outcome, effects, count, gamma, rng):
-    """A study whose hidden bias favours a large difference in means, and its average effect."""
+def weak_study(design, outcome, effects, count, gamma, side, rng):
+    """A study whose hidden bias favours this side, and its average effect."""
     sizes, treated = np.resize(DESIGNS[design], (count, 2)).T
     sets = Sets(sizes, np.arange(count))
     sign = np.where(treated == 1, 1, -1)[sets.index]
     y0, y1 = EFFECTS[effects](*OUTCOMES[outcome](rng, (2, len(sign))).astype(float))
     alone, rest = np.where(sign > 0, y1, y0), np.where(sign > 0, y0, y1)
     difference = sign * (alone - (sets.sum(rest)[sets.index] - rest) / (sizes[sets.index] - 1))
-    speed = np.where(difference > np.mean(y1 - y0), gamma, 1) / rng.standard_exponential(len(sign))
+    odds = np.where(side * (difference - np.mean(y1 - y0)) > 0, gamma, 1)
+    speed = odds / rng.standard_exponential(len(sign))
     z = (speed == sets.max(speed)[sets.index]) == (sign > 0)
     return z, np.where(z, y1, y0), sets.index, np.mean(y1 - y0)
 
 
-def weak_cell(design, outcome, effects, sets, gamma, runs):
-    """The test is of "greater"; the patterns of effects mirror each other, which covers "less"."""
-    rng, decisions, warned = seeded(design, outcome, effects, sets, gamma), [], []
+def weak_cell(design, outcome, effects, sets, gamma, side, runs):
+    cell = design, outcome, effects, sets, gamma, side
+    rng, alternative = seeded(*cell), "greater" if side > 0 else "less"
+    rejections, warned = np.zeros(len(ALPHAS)), 0
     for _ in range(runs):
-        *columns, average = weak_study(design, outcome, effects, sets, gamma, rng)
+        *columns, average = weak_study(*cell, rng)
         study, null = Study.from_arrays(*columns), NeymanNull(average)
+        analysis = Analysis(study, Rosenbaum(gamma), null=null, alternative=alternative)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ApproximationWarning)
-            analysis = Analysis(study, Rosenbaum(gamma), null=null, alternative="greater")
-            rejected = [True]
-            for alpha in ALPHAS:
-                rejected.append(rejected[-1] and bool(analysis.decide(alpha)))
-        decisions.append(rejected[1:])
-        warned.append(bool(caught))
-    sizes = (np.array(decisions) & ~np.array(warned)[:, None]).mean(axis=0)
-    labels = {
-        "design": design,
-        "outcome": outcome,
-        "effects": effects,
-        "sets": sets,
-        "gamma": gamma,
-    }
+            rejected = len(list(takewhile(analysis.decide, ALPHAS)))
+        warned += bool(caught)
+        rejections[:rejected] += not caught
+    labels = dict(zip(("design", "outcome", "effects", "sets", "gamma", "side"), cell, strict=True))
     return [
         labels
-        | {"alpha": alpha, "size": size, "error": np.sqrt(alpha / runs), "warned": np.mean(warned)}
-        for alpha, size in zip(ALPHAS, sizes, strict=True)
+        | {"alpha": alpha, "size": size, "error": np.sqrt(alpha / runs), "warned": warned / runs}
+        for alpha, size in zip(ALPHAS, rejections / runs, strict=True)
     ]
 
 
@@ -148,10 +140,10 @@ def tabulate(function, cells, jobs):
     return pd.DataFrame([row for rows in answers for row in rows])
 
 
-def report(title, table):
+def report(title, table, groupings):
     table["ratio"] = table["size"] / table["alpha"]
     table["outcome"] = table["outcome"].str.replace(r" at .*", "", regex=True)
-    for key in ("design", "outcome"):
+    for key in groupings:
         ratios = table.pivot_table("ratio", key, "alpha", "max", sort=False)
         ratios["warned"] = table[table["sets"] >= 50].groupby(key)["warned"].mean()
         show(f"{title}: largest unwarned size over alpha; mean share warned from 50 sets", ratios)
@@ -175,12 +167,14 @@ def main():
         show("Largest chance of falsifying the truth, level 0.005", rates.map("{:.4f}".format))
     if options.only in (None, "sharp"):
         cells = product(DESIGNS, OUTCOMES, (20, 50, 150, 500), (1, 2, 5), (1, -1))
-        report("Sharp null", tabulate(sharp_cell, cells, options.jobs))
+        report("Sharp null", tabulate(sharp_cell, cells, options.jobs), ["design", "outcome"])
     if options.only in (None, "weak"):
-        outcomes = ("lognormal", "mostly zero", "0/1 at 0.01", "0/1 at 0.05", "0/1 at 0.5")
-        designs = ("pairs", "1:10", "full")
-        cells = product(designs, outcomes, EFFECTS, (20, 100, 500), (1, 3), [options.runs])
-        report("Weak null", tabulate(weak_cell, cells, options.jobs))
+        designs, sizes = ("pairs", "1:10", "full"), (20, 100, 500)
+        outcomes = ("lognormal", "mostly zero", "0/1 at 0.01", "0/1 at 0.2")
+        cells = product(designs, outcomes, EFFECTS, sizes, (1, 3), (1, -1), [options.runs])
+        table = tabulate(weak_cell, cells, options.jobs)
+        table["effects"] = np.where(table["effects"] == "none", "none", "uneven")
+        report("Weak null", table, [["outcome", "effects"]])
 
 
 if __name__ == "__main__":

@@ -17,7 +17,9 @@ def lattice_step(values: Floats) -> float | None:
         multiples = values * (steps / largest)
         errors = np.abs(multiples - np.rint(multiples))
         if errors.max() <= _TOLERANCE:
-            return largest / steps
+            # Beside an outlier, real differences could pass for rounding error.
+            vanished = (multiples < 0.5) & (values > 1e-13 * largest)
+            return None if vanished.any() else largest / steps
         worst = Fraction(float(multiples[errors.argmax()]))
         nearest = worst.limit_denominator(max(_MOST_STEPS // steps, 1))
         if nearest.denominator == 1 or abs(worst - nearest) * nearest.denominator > _TOLERANCE:
