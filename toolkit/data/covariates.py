@@ -1,56 +1,119 @@
-"""Covariates of any type, as a matrix of numbers for a learner."""
+"""Covariates of any type, as numbers for a learner or a balance test."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from toolkit.arrays import Floats, Integers
-from toolkit.data.table import Table, as_text
+from toolkit.arrays import Booleans, Floats, Integers
+from toolkit.data.cells import as_text, distinct_cells
+from toolkit.data.spellings import spellings_of
+from toolkit.data.table import Column, Table, describe
+from toolkit.errors import DataError, DataWarning, first_few, warn
 
 Source = tuple[Table, Integers]
 
-# Digits with a separator inside and nothing but signs around, as in "1,5", "2,315.2" or "(0.7)".
-_MISWRITTEN_NUMBER = r"\W*[\d.,]*\d[.,]\d+\W*"
+_FEW_LABELS = 10  # So few may be levels, whatever they look like.
+_MOST_TESTED_LABELS = 50
+_MOST_RARE_LABELS = 1_000
+_MOST_CELLS = 100_000_000
+_GROUP = "Leave it out if it identifies units. Otherwise make it numbers, or group its labels."
 
 
 def encode(names: Sequence[str], *sources: Source) -> tuple[Floats, list[str]]:
     """Stack the given rows of some tables into one matrix, and name its columns.
 
-    Text and categories become one indicator a label. Missing numbers take the median, and an
-    indicator records that they were missing. Nothing here looks at treatment or outcome.
+    Text and categories become one indicator a label, and times become days. Missing numbers take
+    the median, and an indicator records that they were missing. Nothing here looks at treatment
+    or outcome.
     """
     if not names:
         raise ValueError("Name at least one covariate.")
     columns: dict[str, Any] = {}
     for name in names:
         absent = np.concatenate([table.missing(name, rows) for table, rows in sources])
-        if any(_holds_categories(name, *source) for source in sources):
-            texts = np.array(
-                [as_text(v) for table, rows in sources for v in table.series(name).iloc[rows]]
-            )
-            for label in np.unique(texts[~absent]):
-                columns[f"{name} = {label}"] = (texts == label) & ~absent
+        if any(_is_categorical(name, table) or _is_text(name, table, r) for table, r in sources):
+            codes, labels = _sorted_labels(name, sources, absent)
+            declared = all(_is_categorical(name, table) for table, _ in sources)
+            _check_width(name, labels, int((~absent).sum()), declared=declared)
+            columns |= {f"{name} = {label}": codes == code for code, label in enumerate(labels)}
         else:
             numbers = np.concatenate([table.parse(name, rows) for table, rows in sources])
             fill = 0.0 if absent.all() else np.median(numbers[~absent])
             columns[name] = np.where(absent, fill, numbers)
         if absent.any():
             columns[f"{name} missing"] = absent
-    return np.column_stack(list(columns.values())).astype(float), list(columns)
+    return np.column_stack(list(columns.values())).astype(float, copy=False), list(columns)
 
 
-def _holds_categories(name: str, table: Table, rows: Integers) -> bool:
-    if table.series(name).dtype == "category":
-        return True
-    present = rows[~table.missing(name, rows)]
-    numbers = table.parse(name, present)
+def as_scores(table: Table, column: Column, rows: Integers) -> dict[str | None, Floats]:
+    """A complete column's numbers, under the key None, or the indicator of each of its labels."""
+    absent = table.missing(column, rows)
+    if absent.any():
+        raise table.not_filled(column, rows[absent])
+    has_labels = (
+        np.isnan(table.parse(column, rows)).any()
+        if _is_categorical(column, table)
+        else _is_text(column, table, rows)
+    )
+    if not has_labels:
+        return {None: table.numbers(column, rows)}
+    codes, labels = _sorted_labels(column, [(table, rows)], absent)
+    if len(labels) > _MOST_TESTED_LABELS or _mostly_distinct(len(labels), len(rows)):
+        raise DataError(
+            f"{describe(column)} has {len(labels):,} labels in {len(rows):,} rows, too many to "
+            f"test the balance of each. {_GROUP}"
+        )
+    # Of two labels, either one's indicator says all.
+    first = 1 if len(labels) == 2 else 0
+    return {labels[code]: (codes == code) * 1.0 for code in range(first, len(labels))}
+
+
+def _is_categorical(column: Column, table: Table) -> bool:
+    return table.series(column).dtype == "category"
+
+
+def _is_text(column: Column, table: Table, rows: Integers) -> bool:
+    """Whether a column holds labels. Spoilt numbers are refused: they must not become labels."""
+    present = rows[~table.missing(column, rows)]
+    numbers = table.parse(column, present)
     unreadable = present[~np.isfinite(numbers)]
     if not len(unreadable):
         return False
-    # Numbers with a stray "." or with decimal commas must not become hundreds of categories.
-    texts = table.series(name).iloc[unreadable].astype(str)
-    numeric = np.sum(~np.isnan(numbers)) + texts.str.fullmatch(_MISWRITTEN_NUMBER).sum()
-    if numeric > len(present) / 2:
-        raise table.not_numbers(name, unreadable, " If these are labels, make it categorical.")
+    distinct = len(distinct_cells(table.series(column).iloc[present])[1])
+    levels = distinct <= min(_FEW_LABELS, len(present) / 2)
+    codes, texts = distinct_cells(table.series(column).iloc[present[np.isnan(numbers)]])
+    miswritten = [
+        any(not (levels and spelling.may_be_label) for spelling in spellings_of(str(text)))
+        for text in texts
+    ]
+    if np.sum(~np.isnan(numbers)) + np.array(miswritten, bool)[codes].sum() > len(present) / 2:
+        raise table.not_numbers(column, unreadable, " If these are labels, make it categorical.")
     return True
+
+
+def _sorted_labels(
+    column: Column, sources: Sequence[Source], absent: Booleans
+) -> tuple[Integers, list[str]]:
+    """Number the labels in alphabetical order, which that of the rows cannot change."""
+    texts = [as_text(cell) for table, rows in sources for cell in table.series(column).iloc[rows]]
+    labels = sorted({text for text, gap in zip(texts, absent, strict=True) if not gap})
+    places = {label: place for place, label in enumerate(labels)}
+    return np.where(absent, -1, [places.get(text, -1) for text in texts]), labels
+
+
+def _mostly_distinct(labels: int, rows: int) -> bool:
+    return labels > max(_FEW_LABELS, rows / 2)
+
+
+def _check_width(name: str, labels: list[str], rows: int, *, declared: bool) -> None:
+    rare = _mostly_distinct(len(labels), rows)
+    found = f"Column {name!r} has {len(labels):,} labels in {rows:,} rows ({first_few(labels, 3)})"
+    if len(labels) * rows > _MOST_CELLS or (rare and len(labels) > _MOST_RARE_LABELS):
+        raise DataError(f"{found}, too many to give each an indicator. {_GROUP}")
+    if rare and not declared:
+        warn(
+            f"{found}, and each becomes an indicator, from which little can be learned. {_GROUP} "
+            "If you mean it, make it categorical.",
+            DataWarning,
+        )

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.table import Table, as_text
+from toolkit.data.cells import as_text
+from toolkit.data.table import Table
 from toolkit.errors import DataError, first_few
 
 # What a missing value becomes when a column is cast to text or written by R, SAS or a database.

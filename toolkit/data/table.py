@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
+from toolkit.data.cells import as_numbers, as_text
+from toolkit.data.precision import restore_decimals
+from toolkit.data.spellings import PLAIN, spellings_of
 from toolkit.errors import DataError, first_few, suggest
 
 Column = Any
@@ -70,16 +73,16 @@ class Table:
         """Which of these rows hold a missing value or blank text."""
         values = self.series(column).iloc[rows]
         absent = values.isna().to_numpy()
-        if values.dtype.kind in "biuf":
+        if values.dtype.kind in "biufmM":
             return absent
         return absent | np.array([isinstance(v, str) and not v.strip() for v in values], bool)
 
     def parse(self, column: Column, rows: Integers) -> Floats:
-        """Read these rows as numbers, with nan for whatever is not one."""
+        """Read these rows as numbers, with times in days, and nan for whatever is neither."""
         series = self.series(column)
         if series.dtype.kind in "biuf":
-            return series.to_numpy(dtype=float, na_value=np.nan)[rows]
-        return np.array([_as_number(value) for value in series.iloc[rows]], dtype=float)
+            return as_numbers(series)[rows]
+        return as_numbers(series.iloc[rows])
 
     def numbers(self, column: Column, rows: Integers) -> Floats:
         """Read these rows as finite numbers, or say which are not."""
@@ -87,23 +90,43 @@ class Table:
         bad = rows[~np.isfinite(numbers)]
         if len(bad):
             absent = self.missing(column, bad)
-            if not absent.all():
-                raise self.not_numbers(column, bad[~absent])
-            listed = [column] if np.isscalar(column) else "[its name]"
-            raise DataError(
-                f"{describe(column)} is missing in {self.name_rows(bad)}. Fill it in, or leave "
-                f"such rows out by building the study with drop_missing={listed}."
-            )
-        return numbers
+            if absent.all():
+                raise self.not_filled(column, bad)
+            if len(bad) == len(rows):
+                self._refuse_labels(column, bad[~absent])
+            raise self.not_numbers(column, bad[~absent])
+        return restore_decimals(numbers)
+
+    def not_filled(self, column: Column, rows: Integers) -> DataError:
+        """The error for rows in which a value is needed and missing."""
+        how = (
+            f"building the study with drop_missing={[column]}"
+            if np.isscalar(column)
+            else "making it a column, and naming that in the study's drop_missing"
+        )
+        return DataError(
+            f"{describe(column)} is missing in {self.name_rows(rows)}. Fill it in, or leave "
+            f"such rows out by {how}."
+        )
 
     def not_numbers(self, column: Column, rows: Integers, remedy: str = "") -> DataError:
         """The error for rows that hold infinity or text where a number belongs."""
-        values = self.series(column).iloc[np.sort(rows)[:5]].tolist()
+        values = self.series(column).iloc[np.unique(rows)[:5]].tolist()
+        found = [spelling for value in values for spelling in spellings_of(str(value))]
         return DataError(
             f"{describe(column)} must hold finite numbers, but has {first_few(values)} in "
-            f"{self.name_rows(rows)}. Write decimals with a point, and leave unknown values "
-            f"empty.{remedy}"
+            f"{self.name_rows(rows)}. {found[0].remedy if found else PLAIN}{remedy}"
         )
+
+    def _refuse_labels(self, column: Column, rows: Integers) -> None:
+        """Advice on how to write numbers would be lost on a column of words."""
+        labels = sorted(set(map(as_text, self.series(column).iloc[rows])))
+        infinite = np.isinf(self.parse(column, rows)).any()
+        if not infinite and not any(map(spellings_of, labels[:100])):
+            raise DataError(
+                f"{describe(column)} must hold numbers, but has the labels {first_few(labels)}. "
+                f"Give each its number, as column == {labels[-1]!r} does for two labels."
+            )
 
     def labels(self, column: Column, rows: Integers) -> tuple[Integers, NDArray[Any]]:
         """Number the distinct labels in these rows; a missing or blank one gets -1.
@@ -124,7 +147,8 @@ class Table:
 
     def name_rows(self, rows: Integers) -> str:
         """Quote rows as the user would look them up: by the frame's index."""
-        return f"row{'s' * (len(rows) > 1)} {first_few(self.frame.index[np.sort(rows)].tolist())}"
+        rows = np.unique(rows)
+        return f"row{'s' * (len(rows) > 1)} {first_few(self.frame.index[rows].tolist())}"
 
 
 def as_columns(data: Any) -> dict[str, Any]:
@@ -140,21 +164,6 @@ def as_columns(data: Any) -> dict[str, Any]:
 
 def describe(column: Column) -> str:
     return f"Column {column!r}" if np.isscalar(column) else "The array"
-
-
-def as_text(label: object) -> str:
-    """Spell a label so that 1, 1.0 and " 1" agree."""
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
-    return str(label).strip()
-
-
-def _as_number(value: Any) -> float:
-    try:
-        # Python would read "1_5" as fifteen.
-        return np.nan if isinstance(value, str) and "_" in value else float(value)
-    except (TypeError, ValueError):
-        return np.nan
 
 
 def _as_series(values: Any, name: str) -> Any:

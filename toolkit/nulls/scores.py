@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Floats
+from toolkit.data.precision import is_single
 from toolkit.data.study import Study
 from toolkit.errors import DataError
 from toolkit.program.statistics import ROUNDING, one_per_unit
@@ -15,6 +16,8 @@ from toolkit.validators import check_choice
 Scores = str | Callable[..., Any]
 
 _NAMES = ("mean", "rank", "aligned_rank", "signed_rank", "huber")
+_SINGLE_ROUNDING = 8 * float(np.finfo(np.float32).eps)
+_CLEARANCE = 32  # How many times its rounding error a real difference must be, to be told from it.
 
 
 def check_scores(instance: object, attribute: Any, value: Scores) -> None:
@@ -30,13 +33,13 @@ def score(study: Study, y: Floats, scores: Scores, *, inner: float, trim: float)
         return one_per_unit(values, len(study), "The scores callable")
     if scores == "mean":
         return y
-    if scores == "rank":
-        return _ranks(y, _resolution(y, study.outcome))
-    if scores == "aligned_rank":
-        return _ranks(study.sets.centre(y), _resolution(y, study.outcome))
+    if scores in ("rank", "aligned_rank"):
+        ranked = y if scores == "rank" else study.sets.centre(y)
+        return _ranks(ranked, _tie_width(ranked, y, study.outcome))
     if scores == "signed_rank":
         study.require_matched('scores="signed_rank"', 'Use "aligned_rank".', pairs=True)
-        return _signed_ranks(y, _resolution(y, study.outcome))
+        sizes = np.append(np.abs(y[::2] - y[1::2]), 0.0)
+        return _signed_ranks(y, _tie_width(sizes, y, study.outcome))
     from toolkit.nulls.huber import huber_scores
 
     huber, scale = huber_scores(study.sets, y, inner, trim)
@@ -66,6 +69,23 @@ def _resolution(y: Floats, outcome: Floats) -> float:
     sizes = np.maximum(np.abs(y), np.abs(outcome))
     deviations = np.abs(y - np.median(y))
     return ROUNDING * _median_positive(sizes) + 1e-11 * _median_positive(deviations)
+
+
+def _tie_width(ranked: Floats, y: Floats, outcome: Floats) -> float:
+    """The `_resolution`, or that of single precision if the outcome has no more.
+
+    The wider one is taken only where it finds tight clusters that lie far apart, since it would
+    run closely packed values together.
+    """
+    narrow = _resolution(y, outcome)
+    if not is_single(outcome):
+        return narrow
+    wide = _SINGLE_ROUNDING * _median_positive(np.abs(outcome))
+    ordered = np.sort(ranked)
+    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > _CLEARANCE * wide)
+    widths = np.maximum.reduceat(ordered, starts) - ordered[starts]
+    # A few clusters can come about by chance, or from one outlier.
+    return max(narrow, wide) if len(starts) > 2 and widths.max() <= wide else narrow
 
 
 def _median_positive(values: Floats) -> float:

@@ -1,0 +1,35 @@
+"""Numbers that have passed through single precision, as Stata's do by default."""
+
+import numpy as np
+
+from toolkit.arrays import Floats
+
+_GLANCE = 64  # Most columns are told from their first values.
+
+
+def is_single(values: Floats) -> bool:
+    """Whether these finite numbers all fit single precision, and are not just whole numbers."""
+    with np.errstate(over="ignore"):
+        fit = all((part.astype(np.float32) == part).all() for part in (values[:_GLANCE], values))
+    return fit and bool((values != np.rint(values)).any())
+
+
+def restore_decimals(values: Floats) -> Floats:
+    """Give back the decimals that single precision blurred: 0.1 for 0.10000000149.
+
+    Values stay as they are unless one number of decimals explains them all.
+    """
+    if not is_single(values):
+        return values
+    spacing = np.spacing(np.abs(values).astype(np.float32)).astype(float)
+    # A difference of two such numbers keeps their spacing, which its last nonzero bit shows.
+    digits = (np.abs(values) / spacing).astype(np.int64)
+    inherited = spacing * (digits & -digits)
+    most = int(-np.log10(8 * np.median(spacing[values != 0])))
+    for decimals in range(max(1, most - 6), min(most, 22) + 1):
+        rounded = values.round(decimals)
+        blur = np.maximum(2 * spacing, np.minimum(2 * inherited, 10.0 ** -(decimals + 3)))
+        if (np.abs(values - rounded) <= blur).all():
+            # Single precision holds halves and the like exactly, so it did not blur those.
+            return values if (rounded.astype(np.float32) == rounded).all() else rounded
+    return values
