@@ -112,6 +112,7 @@ MISWRITTEN = {
     "spaces": ([f"{d:,}".replace(",", " ") for d in DAYS], "spaces"),
     "narrow spaces": ([f"{d:,}".replace(",", "\u202f") for d in DAYS], "spaces"),
     "detection limit": (["<1000" if m < 1000 else str(m) for m in MINUTES], "comparison sign"),
+    "mostly undetected": (["ND" if m < 1000 else str(m) for m in MINUTES], "'ND'"),
     "bounds": ([f">= {m}" for m in MINUTES], "comparison sign"),
     "slashes": ([f"{d:%d/%m/%Y}" for d in DATES], "ISO form"),
     "two dates": (["01/02/24", "02/03/24"] * 60, "ISO form"),

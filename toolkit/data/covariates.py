@@ -80,14 +80,14 @@ def _is_text(column: Column, table: Table, rows: Integers) -> bool:
     unreadable = present[~np.isfinite(numbers)]
     if not len(unreadable):
         return False
-    distinct = len(distinct_cells(table.series(column).iloc[present])[1])
-    levels = distinct <= min(_FEW_LABELS, len(present) / 2)
-    codes, texts = distinct_cells(table.series(column).iloc[present[np.isnan(numbers)]])
-    miswritten = [
-        any(not (levels and spelling.may_be_label) for spelling in spellings_of(str(text)))
-        for text in texts
-    ]
-    if np.sum(~np.isnan(numbers)) + np.array(miswritten, bool)[codes].sum() > len(present) / 2:
+    codes, distinct = distinct_cells(table.series(column).iloc[present])
+    levels = len(distinct) <= min(_FEW_LABELS, len(present) / 2)
+    numeric = np.bincount(codes, ~np.isnan(numbers)) > 0
+    for code in np.flatnonzero(~numeric):
+        spellings = spellings_of(str(distinct[code]))
+        numeric[code] = any(not (levels and spelling.may_be_label) for spelling in spellings)
+    # Most rows may say "not detected", and the rest still be measurements.
+    if numeric[codes].mean() > 0.5 or numeric.sum() > max(_FEW_LABELS, len(distinct) / 2):
         raise table.not_numbers(column, unreadable, " If these are labels, make it categorical.")
     return True
 

@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Floats
+from toolkit.progress_bars import progress
+
+_LONG_FIT = 5_000  # Rows from which a forest takes seconds.
+_TREES_A_STEP = 5
 
 
 def fit_learner(learner: Any, covariates: Floats, target: Any, rng: int = 0) -> Any:
@@ -23,4 +27,27 @@ def fit_learner(learner: Any, covariates: Floats, target: Any, rng: int = 0) -> 
     ]
     model.set_params(**dict.fromkeys(unseeded, rng % 2**31))
     order = np.lexsort([target, *covariates.T])
-    return model.fit(covariates[order], target[order])
+    covariates, target = covariates[order], target[order]
+    if len(target) >= _LONG_FIT and _is_plain_forest(model):
+        return _grow(model, covariates, target)
+    return model.fit(covariates, target)
+
+
+def _is_plain_forest(model: Any) -> bool:
+    """Whether growing it in steps gives the same trees as one fit, and for the same work."""
+    if type(model).__module__ != "sklearn.ensemble._forest":
+        return False
+    settings = model.get_params()
+    special = ("class_weight", "n_jobs", "oob_score", "verbose", "warm_start")
+    return isinstance(model.random_state, int) and not any(map(settings.get, special))
+
+
+def _grow(forest: Any, covariates: Floats, target: Any) -> Any:
+    """Fit a forest a few trees at a time, to show its progress."""
+    total = forest.n_estimators
+    with progress("Growing trees", total=total) as advance:
+        for grown in range(0, total, _TREES_A_STEP):
+            trees = min(grown + _TREES_A_STEP, total)
+            forest.set_params(warm_start=True, n_estimators=trees).fit(covariates, target)
+            advance(trees - grown)
+    return forest.set_params(warm_start=False)

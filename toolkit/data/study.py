@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers, read_only
-from toolkit.data import selection
-from toolkit.data.covariates import encode
+from toolkit.data import roles
+from toolkit.data.covariates import as_scores, encode
+from toolkit.data.mislabelling import suspect_labels
 from toolkit.data.sets import Sets
-from toolkit.data.table import Column, Table, as_columns
-from toolkit.errors import DataError, DataWarning, UnsupportedError, warn
+from toolkit.data.shapes import ShapeReaders
+from toolkit.data.table import Column, Table, describe
+from toolkit.errors import UnsupportedError
 from toolkit.validators import as_names
 
 if TYPE_CHECKING:
@@ -23,11 +25,12 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Study:
+class Study(ShapeReaders):
     """Units with a treatment and an outcome, grouped into matched sets or strata.
 
-    Build one with `from_frame`, `from_arrays` or `from_differences`. A *unit* is a row that the
-    study uses. Every array here has one entry a unit, stored set by set, and is read-only.
+    Build one with `from_frame`, `from_arrays`, `from_differences`, `from_matrix`, `from_counts` or
+    `from_matches`. A *unit* is a row that the study uses. Every array here has one entry a unit,
+    stored set by set, and is read-only.
 
     Attributes
     ----------
@@ -47,146 +50,14 @@ class Study:
     left_out: Mapping[str, int]
     _table: Table
     _roles: Mapping[str, str]  # The columns that hold the treatment and the outcome.
+    _set_columns: tuple[str, ...] = ()
 
     def __attrs_post_init__(self) -> None:
         for array in (self.treatment, self.outcome, self.rows):
             read_only(array)
 
-    @classmethod
-    def from_frame(
-        cls,
-        frame: Any,
-        treatment: str,
-        outcome: str,
-        sets: str | None,
-        *,
-        treated: object = None,
-        unit: str | None = None,
-        drop_missing: bool | str | Sequence[str] = False,
-    ) -> Study:
-        """Read a study from a table with one row a unit, in any order.
-
-        Rows with no set label, and sets with one arm, are left out with one `DataWarning`.
-
-        Parameters
-        ----------
-        frame : pandas or polars data frame, or dict of arrays
-            Copied, never changed. Its other columns can serve as scores and covariates.
-        treatment, outcome, sets : str
-            Column names. With ``sets=None`` all rows form one stratum, as unmatched data do.
-        treated : optional
-            The label of the treated arm, unless the column holds 0/1 or booleans.
-        unit : str, optional
-            A column that identifies units, so that matching with replacement is refused.
-        drop_missing : bool or list of str
-            True leaves out rows that miss the treatment or the outcome. A list also leaves out
-            those that miss any of these columns, such as a balance score.
-        """
-        table = Table.read(frame)
-        for name in (treatment, outcome):
-            table.series(name)
-        codes, labels = selection.read_sets(table, sets)
-        rows = np.flatnonzero(codes >= 0)
-        left_out = {"with no set label": len(table) - len(rows)}
-        if drop_missing:
-            required = (
-                treatment,
-                outcome,
-                *(() if drop_missing is True else as_names(drop_missing)),
-            )
-            absent = np.any([table.missing(name, rows) for name in required], axis=0)
-            rows, left_out["with a missing value"] = rows[~absent], int(absent.sum())
-        is_treated = selection.read_treatment(
-            table, treatment, rows, treated, remedy="leave such rows out with drop_missing=True"
-        )
-        usable = selection.in_two_armed_set(codes[rows], is_treated)
-        left_out["in sets with one arm"] = int((~usable).sum())
-        left_out = {reason: count for reason, count in left_out.items() if count}
-        reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
-        if not usable.any():
-            raise DataError(
-                "No set has both a treated unit and a control, so nothing remains to analyse "
-                f"({len(table)} rows: {reasons or 'the table is empty'})."
-            )
-        if unit is not None:
-            selection.refuse_repeated_units(table, unit, rows)
-        order = np.flatnonzero(usable)[np.argsort(codes[rows[usable]], kind="stable")]
-        sizes = np.bincount(codes[rows[order]], minlength=len(labels))
-        study = cls(
-            treatment=is_treated[order],
-            outcome=table.numbers(outcome, rows[order]),
-            sets=Sets(sizes[sizes > 0], labels[sizes > 0]),
-            rows=rows[order],
-            left_out=left_out,
-            table=table,
-            roles={treatment: "treatment", outcome: "outcome"},
-        )
-        if left_out:
-            warn(
-                f"Left out {len(table) - len(study)} of {len(table)} rows: {reasons}.", DataWarning
-            )
-        return study
-
-    @classmethod
-    def from_arrays(
-        cls,
-        treatment: ArrayLike,
-        outcome: ArrayLike,
-        sets: ArrayLike,
-        *,
-        covariates: Mapping[str, ArrayLike] | None = None,
-        treated: object = None,
-        unit: ArrayLike | None = None,
-        drop_missing: bool | str | Sequence[str] = False,
-    ) -> Study:
-        """Read a study from equally long arrays. The options are those of `from_frame`."""
-        columns = {"treatment": treatment, "outcome": outcome, "sets": sets}
-        if unit is not None:
-            columns["unit"] = unit
-        others = {} if covariates is None else as_columns(covariates)
-        if clashes := sorted(columns.keys() & others.keys()):
-            raise DataError(f"covariates cannot use the names {clashes}. Rename them.")
-        return cls.from_frame(
-            columns | others,
-            "treatment",
-            "outcome",
-            "sets",
-            treated=treated,
-            unit=None if unit is None else "unit",
-            drop_missing=drop_missing,
-        )
-
-    @classmethod
-    def from_differences(
-        cls,
-        differences: ArrayLike,
-        *,
-        covariates: Mapping[str, ArrayLike] | None = None,
-        drop_missing: bool | str | Sequence[str] = False,
-    ) -> Study:
-        """Read pairs from their treated-minus-control differences, of covariates too.
-
-        Pair ``i`` becomes rows ``2i`` (treated) and ``2i + 1`` (control), holding plus and
-        minus half the difference: unlike a control fixed at zero, that does not mark the arm.
-        """
-        others = {} if covariates is None else as_columns(covariates)
-        table = Table.read({**others, "differences": differences})
-        pairs = np.arange(len(table))
-
-        def halves(name: str) -> Floats:
-            may_miss = drop_missing or name != "differences"
-            present = pairs[~table.missing(name, pairs)] if may_miss else pairs
-            values = np.full(len(pairs), np.nan)
-            values[present] = table.numbers(name, present)
-            return np.outer(values, [0.5, -0.5]).ravel()
-
-        return cls.from_arrays(
-            np.tile([True, False], len(pairs)),
-            halves("differences"),
-            np.repeat(pairs, 2),
-            covariates={name: halves(name) for name in others},
-            drop_missing=drop_missing,
-        )
+    def __deepcopy__(self, memo: object) -> Study:
+        return self  # Nothing in it can change, and a copy's arrays would lose their lock.
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -243,8 +114,8 @@ class Study:
     def covariates(self, names: Sequence[str]) -> Floats:
         """Columns of any type as a matrix for a learner, one row a unit.
 
-        Text and categories become indicators; a missing number takes the median and gains an
-        indicator.
+        Text and categories become indicators, and times days; a missing number takes the median
+        and gains an indicator.
         """
         return encode(self._covariate_names(names), (self._table, self.rows))[0]
 
@@ -255,24 +126,66 @@ class Study:
         )[0]
         return both[: len(self)], both[len(self) :]
 
+    def balance_scores(self, column: Column) -> dict[str | None, Floats]:
+        """A column of any type as scores to test for balance, each with one number a unit.
+
+        Numbers and times give one score, under the key None. Text gives an indicator for each
+        label, or for one of two. The treatment and the outcome are refused.
+
+        Examples
+        --------
+        >>> sex = {"sex": ["f", "m", "m", "m"]}
+        >>> study = Study.from_arrays([1, 0, 1, 0], [4, 2, 5, 1], [1, 1, 2, 2], covariates=sex)
+        >>> study.balance_scores("sex")
+        {'m': array([0., 1., 1., 1.])}
+        """
+        self.require_covariate(column)
+        return as_scores(self._table, column, self.rows)
+
+    def require_covariate(self, column: Column) -> None:
+        """Raise `DataError` if a column is the treatment or the outcome, or a copy of either.
+
+        A constraint calls this on the columns from which it computes its scores.
+
+        Examples
+        --------
+        >>> study = Study.from_differences([1.9, 1.6], covariates={"age": [2, -1]})
+        >>> study.require_covariate("age")
+        """
+        roles.refuse_column(self, column)
+
     def _covariate_names(self, names: Sequence[str]) -> tuple[str, ...]:
         names = as_names(names)
         for name in self._roles.keys() & names:
-            raise DataError(
-                f"Column {name!r} is the {self._roles[name]}, and a score built from it would "
-                "make the test invalid. Use only covariates measured before treatment."
-            )
+            raise roles.role_error(describe(name), self._roles[name])
         return names
 
+    def _other_columns(self) -> Iterator[tuple[Any, Any]]:
+        """The frame's columns, less the treatment, the outcome and the set labels."""
+        for name, column in self._table.frame.items():
+            if name not in self._roles and name not in self._set_columns:
+                yield name, column
+
     def to_rows(self, values: NDArray[Any]) -> Floats:
-        """Put one value a unit back in the frame's order, with nan in the rows left out."""
+        """Put one value a unit back in the frame's order, with nan in the rows left out.
+
+        A row that stands for several units gets their mean.
+        """
         result = np.full(len(self._table), np.nan)
         result[self.rows] = values
+        units = np.bincount(self.rows, minlength=len(result))
+        if units.max() > 1:
+            # Deviations from one unit's value keep the mean of equal values exact.
+            deviations = values - result[self.rows]
+            result += np.bincount(self.rows, deviations, len(result)) / np.maximum(units, 1)
         return result
 
     def with_outcome(self, outcome: Column) -> Study:
         """The same units and sets with another column, or array of rows, as the outcome."""
-        return attrs.evolve(self, outcome=self.column(outcome))
+        named = {n: roles.FORMER_OUTCOME if r == "outcome" else r for n, r in self._roles.items()}
+        if isinstance(outcome, str) and named.get(outcome) != "treatment":
+            named[outcome] = "outcome"
+        return attrs.evolve(self, outcome=self.column(outcome), roles=named)
 
     def with_columns(self, columns: Mapping[str, ArrayLike]) -> Study:
         """The same study with more columns, each with one value for each row of the frame."""
@@ -298,14 +211,22 @@ class Study:
     def require_matched(self, user: str, remedy: str, *, pairs: bool = False) -> None:
         """Raise `UnsupportedError` on behalf of `user` unless all sets are matched, or `pairs`."""
         fits = self.sets.sizes == 2 if pairs else self.is_matched
-        if not fits.all():
-            first = int(np.argmin(fits))
-            treated = self.treated_counts[first]
-            needs = "pairs" if pairs else "matched sets, with one treated unit or one control each"
-            raise UnsupportedError(
-                f"{user} needs {needs}, but set {self.sets.labels.tolist()[first]!r} has {treated} "
-                f"treated and {self.sets.sizes[first] - treated} control units. {remedy}"
+        if fits.all():
+            return
+        first = int(np.argmin(fits))
+        treated = self.treated_counts[first]
+        needs = "pairs" if pairs else "matched sets, with one treated unit or one control each"
+        if not self.is_matched.all() and self._set_columns:
+            # A model for strata would accept mislabelled sets, and could find a false effect.
+            check = suspect_labels(self) or (
+                "If the data were matched, check the labels: those that begin again in each site "
+                'need sets=["site", "set"], and one that unmatched rows share needs unmatched=.'
             )
+            remedy = f"{check} Only if the sets are real strata: {remedy}"
+        raise UnsupportedError(
+            f"{user} needs {needs}, but set {self.sets.labels.tolist()[first]!r} has {treated} "
+            f"treated and {self.sets.sizes[first] - treated} control units. {remedy}"
+        )
 
     def summary(self) -> Summary:
         """Describe the rows used and left out, and the sizes of the sets."""

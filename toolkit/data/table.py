@@ -162,6 +162,14 @@ def as_columns(data: Any) -> dict[str, Any]:
     )
 
 
+def with_covariates(columns: dict[str, Any], covariates: Any) -> dict[str, Any]:
+    """Add the user's covariates to the columns that a constructor made."""
+    others = {} if covariates is None else as_columns(covariates)
+    if clashes := sorted(columns.keys() & others.keys()):
+        raise DataError(f"covariates cannot use the names {clashes}. Rename them.")
+    return columns | others
+
+
 def describe(column: Column) -> str:
     return f"Column {column!r}" if np.isscalar(column) else "The array"
 

@@ -1,0 +1,138 @@
+"""From a table and each row's set to the units of a study. Every constructor ends here."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from toolkit.arrays import Booleans, Integers
+from toolkit.data import selection
+from toolkit.data.frequencies import read_frequencies, refuse_counts_of_sets
+from toolkit.data.mislabelling import suspect_labels
+from toolkit.data.repeats import repeated_rows
+from toolkit.data.sets import Sets
+from toolkit.data.table import Table
+from toolkit.errors import DataError, DataWarning, warn
+from toolkit.validators import as_names
+
+_Study = TypeVar("_Study")
+
+
+@attrs.frozen(eq=False)
+class Enrolment:
+    """A table, and the arguments of `Study.from_frame` that say how to read its rows."""
+
+    table: Table
+    treatment: str
+    outcome: str
+    treated: object = None
+    unit: str | None = None
+    drop_missing: bool | str | Sequence[str] = False
+    frequency: str | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for name in (self.treatment, self.outcome):
+            self.table.series(name)
+        if self.unit is not None and self.frequency is not None:
+            raise ValueError("With frequency a row is several units, so leave out unit.")
+
+    def build(
+        self,
+        study: Callable[..., _Study],
+        codes: Integers,
+        labels: NDArray[Any],
+        *,
+        set_columns: tuple[str, ...] = (),
+        filled: Booleans | None = None,
+        no_set: str = "with no set label",
+        may_repeat: bool = False,
+    ) -> _Study:
+        """Make the study, and warn of what was left out and of what looks wrong.
+
+        Parameters
+        ----------
+        study : class
+        codes, labels : ndarray
+            Each row's set, or -1, and the sets' names.
+        set_columns : tuple of str
+            The columns that these came from. Labels that the user did not give are not doubted.
+        filled : ndarray of bool, optional
+            Which rows hold a unit, if some only fill a gap.
+        no_set : str
+            What to say of the rows that have no set.
+        may_repeat : bool
+            Whether rows are expected to recur, as when they were made from counts.
+        """
+        table = self.table
+        rows = np.flatnonzero(codes >= 0 if filled is None else filled & (codes >= 0))
+        left_out = {no_set: int((codes < 0).sum())}
+        counts = np.ones(len(table), dtype=np.intp)
+        if self.frequency is not None:
+            counts[rows] = read_frequencies(table, self.frequency, rows)
+            rows = rows[counts[rows] > 0]
+        if self.drop_missing:
+            absent = np.any([table.missing(name, rows) for name in self._required()], axis=0)
+            rows, left_out["with a missing value"] = rows[~absent], int(absent.sum())
+        is_treated = self.arms(rows)
+        usable = selection.in_two_armed_set(codes[rows], is_treated)
+        left_out["in sets with one arm"] = int((~usable).sum())
+        left_out = {reason: count for reason, count in left_out.items() if count}
+        reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
+        if not usable.any():
+            raise DataError(
+                "No set has both a treated unit and a control, so nothing remains to analyse "
+                f"({len(table)} rows: {reasons or 'the table is empty'})."
+            )
+        if self.unit is not None:
+            selection.refuse_repeated_units(table, self.unit, rows)
+        order = np.flatnonzero(usable)[np.argsort(codes[rows[usable]], kind="stable")]
+        total = len(order) + sum(left_out.values())
+        roles = {self.treatment: "treatment", self.outcome: "outcome"}
+        if self.frequency is not None:
+            refuse_counts_of_sets(codes[rows[order]], is_treated[order], counts[rows[order]])
+            order = np.repeat(order, counts[rows[order]])
+            roles[self.frequency] = "count of treatments and outcomes"
+        rows = rows[order]
+        sizes = np.bincount(codes[rows], minlength=len(labels))
+        built: Any = study(
+            treatment=is_treated[order],
+            outcome=table.numbers(self.outcome, rows),
+            sets=Sets(sizes[sizes > 0], labels[sizes > 0]),
+            rows=rows,
+            left_out=left_out,
+            table=table,
+            roles=roles,
+            set_columns=set_columns,
+        )
+        if left_out:
+            warn(f"Left out {sum(left_out.values())} of {total} rows: {reasons}.", DataWarning)
+        if set_columns and (doubt := suspect_labels(built)):
+            warn(f"{doubt} Otherwise confounding can pass for an effect.", DataWarning)
+        if not may_repeat and self.unit is None and self.frequency is None:
+            _warn_of_repeats(built)
+        return built
+
+    def arms(self, rows: Integers) -> Booleans:
+        """Whether each of these rows is treated."""
+        remedy = "leave such rows out with drop_missing=True"
+        return selection.read_treatment(
+            self.table, self.treatment, rows, self.treated, remedy=remedy
+        )
+
+    def _required(self) -> tuple[str, ...]:
+        others = () if self.drop_missing is True else as_names(self.drop_missing)
+        return (self.treatment, self.outcome, *others)
+
+
+def _warn_of_repeats(study: Any) -> None:
+    if len(study.sets) > 1 and len(repeated := repeated_rows(study)):
+        warn(
+            f"{len(repeated):,} rows recur in other sets with every other column the same: "
+            f"{study._table.name_rows(repeated)}. If units were reused, as controls are in "
+            "matching with replacement, p-values are too small: match without replacement. If "
+            "they are different units, give each its own value in a column, and name it with "
+            "unit=.",
+            DataWarning,
+        )

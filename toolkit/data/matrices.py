@@ -1,0 +1,133 @@
+"""Data with one row a set, turned into a table with one row a unit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from toolkit.arrays import Booleans, Floats, Integers
+from toolkit.data.frequencies import read_frequencies
+from toolkit.data.table import Table, as_columns, with_covariates
+from toolkit.errors import DataError, DataWarning, warn
+
+_FEWEST_NUMBERED = 6  # Fewer outcomes may count upwards by chance.
+
+
+def read_matrix(matrix: Any, name: str) -> Any:
+    """A pandas frame of a matrix's cells, whatever holds them. Short rows gain missing cells."""
+    import pandas as pd
+
+    if isinstance(matrix, Mapping) or hasattr(matrix, "columns"):
+        frame = Table.read(matrix).frame
+    elif isinstance(matrix, list | tuple) and all(np.ndim(row) == 1 for row in matrix):
+        width = max(map(len, matrix), default=0)
+        # As objects, or a gap would turn long whole numbers into floats and merge them.
+        frame = pd.DataFrame([[*row, *[None] * (width - len(row))] for row in matrix], dtype=object)
+    elif not isinstance(matrix, list | tuple) and np.ndim(matrix) == 2:
+        frame = pd.DataFrame(matrix if np.ma.isMaskedArray(matrix) else np.asarray(matrix))
+    else:
+        raise DataError(f"{name} must be a matrix, a data frame or a list of rows.")
+    if frame.shape[1] < 2:
+        raise DataError(
+            f"{name} must have a column for the treated unit and at least one for its controls; "
+            f"got shape {frame.shape}."
+        )
+    return frame
+
+
+def cells_of(frame: Any, rows: Integers) -> Any:
+    """The cells of these rows as one pandas column, row by row."""
+    import pandas as pd
+
+    columns = [column for _, column in frame.items()]
+    if len({str(column.dtype) for column in columns}) > 1:
+        columns = [column.astype(object) for column in columns]
+    places = rows[:, None] + len(frame) * np.arange(len(columns))
+    return pd.concat(columns, ignore_index=True).iloc[places.ravel()].reset_index(drop=True)
+
+
+def unfold(
+    outcomes: Any, covariates: Mapping[str, Any] | None, treated_first: Any, frequency: Any
+) -> tuple[Table, Integers, NDArray[Any], Booleans]:
+    """One row for each cell; its set; the sets' labels; and whether the cell holds a unit."""
+    import pandas as pd
+
+    wide = Table(read_matrix(outcomes, "outcomes"))
+    (count, width), rows = wide.frame.shape, np.arange(len(wide))
+    flags = np.full(count, treated_first) if np.ndim(treated_first) == 0 else treated_first
+    first = wide.parse(flags, rows)
+    if not np.isin(first, (0, 1)).all():
+        raise DataError("treated_first must be True or False, or one of those for each set.")
+    _doubt_numbering(wide.frame)
+    if frequency is not None:
+        named = pd.DataFrame({"frequency": wide.series(frequency).array}, index=wide.frame.index)
+        counts = read_frequencies(Table(named), "frequency", rows)
+        _refuse_among_outcomes(wide.frame, counts)
+        rows = np.repeat(rows, counts)
+    others = {}
+    for name, values in ({} if covariates is None else as_columns(covariates)).items():
+        matrix = read_matrix(values, f"The covariate {name!r}")
+        if matrix.shape != (count, width):
+            raise DataError(
+                f"The covariate {name!r} must have the outcomes' shape, {(count, width)}; "
+                f"got {matrix.shape}."
+            )
+        if isinstance(values, pd.DataFrame) and isinstance(outcomes, pd.DataFrame):
+            wide.series(matrix.iloc[:, 0])  # Refuses another index.
+        others[name] = cells_of(matrix, rows)
+    leads = np.tile(np.arange(width) == 0, len(rows))
+    codes = np.repeat(np.arange(len(rows)), width)
+    columns = {
+        "treatment": leads == (first == 1)[rows][codes],
+        "outcome": cells_of(wide.frame, rows),
+    }
+    names = pd.MultiIndex.from_product(
+        [wide.frame.index.to_flat_index()[rows], wide.frame.columns.to_flat_index()]
+    )
+    table = Table(Table.read(with_covariates(columns, others)).frame.set_axis(names))
+    cells = np.arange(len(table))
+    # A cell with a covariate is a unit whose outcome is missing, not a gap.
+    present = np.any([~table.missing(name, cells) for name in ("outcome", *others)], axis=0)
+    present |= leads & present.reshape(-1, width).any(axis=1)[codes]
+    labels = np.asarray(wide.frame.index) if frequency is None else np.arange(len(rows))
+    return table, codes, labels, present
+
+
+def halve(differences: Any, covariates: Mapping[str, Any] | None, *, may_miss: bool) -> Table:
+    """Two rows for each pair, with plus and minus half of each of its differences."""
+    table = Table.read(with_covariates({"differences": differences}, covariates))
+    pairs = np.arange(len(table))
+
+    def halves(name: str) -> Floats:
+        complete = name == "differences" and not may_miss
+        present = pairs if complete else pairs[~table.missing(name, pairs)]
+        values = np.full(len(pairs), np.nan)
+        values[present] = table.numbers(name, present)
+        return np.outer(values, [0.5, -0.5]).ravel()
+
+    columns = {name: halves(name) for name in table.frame.columns}
+    own = {
+        "treatment": np.tile([True, False], len(pairs)),
+        "outcome": columns.pop("differences"),
+        "sets": np.repeat(pairs, 2),
+    }
+    return Table.read(with_covariates(own, columns))
+
+
+def _doubt_numbering(frame: Any) -> None:
+    for name, column in frame.items():
+        steps = np.diff(Table(frame).parse(column, np.arange(len(frame))))
+        if len(frame) >= _FEWEST_NUMBERED and (steps == 1).all():
+            warn(
+                f"Column {name!r} counts upwards by one, as a set's number does, but is read as "
+                "a unit's outcome. Pass only the columns of outcomes.",
+                DataWarning,
+            )
+
+
+def _refuse_among_outcomes(frame: Any, counts: Integers) -> None:
+    for name, column in frame.items():
+        numbers = Table(frame).parse(column, np.arange(len(frame)))
+        if frame.shape[1] > 2 and counts.max(initial=0) > 1 and np.array_equal(numbers, counts):
+            raise DataError(f"Column {name!r} is the frequency. Pass only the columns of outcomes.")

@@ -1,0 +1,99 @@
+"""Keeping the treatment and the outcome out of balance scores, under whatever name."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.data.cells import distinct_cells
+from toolkit.data.sets import Sets
+from toolkit.data.table import Column, describe
+from toolkit.errors import DataError
+
+if TYPE_CHECKING:
+    from toolkit.data.study import Study
+
+FORMER_OUTCOME = "outcome that the study was read with"
+"""The role left by `Study.with_outcome`. It can be a negative control, but not a covariate."""
+
+_CHANCE = 1e-9  # A likeness that is more probable than this may be a coincidence.
+_TOLERANCE = 1e-5  # Of a score's spread: a copy may have been stored in single precision.
+_FEWEST_RANKED = 50  # With fewer values, a close correlate can rank the units alike.
+_FEW_LABELS = 10
+_GLANCE = 50  # Nearly every score differs from both in the first few sets.
+
+
+def role_error(subject: str, role: str) -> DataError:
+    return DataError(
+        f"{subject} is the {role}, and a score built from it would make the test invalid. "
+        "Use only covariates measured before treatment."
+    )
+
+
+def refuse_disguised(study: Study, values: Floats, subject: str) -> None:
+    """Refuse one value a unit that is the study's treatment or outcome in another form.
+
+    That is a multiple of either plus a constant for each set, or a monotone function of the
+    outcome. A score that only correlates with them, however closely, is a fair one.
+    """
+    sets = study.sets
+    first = Sets(sets.sizes[:_GLANCE], sets.labels[:_GLANCE])
+    for role, target in (
+        ("treatment", study.treatment.astype(np.float64)),
+        ("outcome", study.outcome),
+    ):
+        glance = values[: first.edges[-1]], target[: first.edges[-1]]
+        multiple = _is_multiple(first, *glance) and _is_multiple(sets, values, target)
+        monotone = _is_monotone(*glance) and _is_monotone(values, target)
+        if (multiple and sets.centre(values).any() and _beyond_chance(sets, target)) or (
+            monotone and len(np.unique(target)) >= _FEWEST_RANKED
+        ):
+            raise role_error(subject, f"{role} in another form")
+
+
+def refuse_column(study: Study, column: Column) -> None:
+    """Refuse a column of any type that is the treatment or the outcome, by name or by content."""
+    table = study._table
+    role = study._roles.get(column) if isinstance(column, str) else None
+    if role is not None and role != FORMER_OUTCOME:
+        raise role_error(describe(column), role)
+    forms = [table.parse(column, study.rows)]
+    if not np.isfinite(forms[0]).all():
+        codes, labels = distinct_cells(table.series(column).iloc[study.rows])
+        forms = [(codes == code) * 1.0 for code in range(len(labels)) if len(labels) <= _FEW_LABELS]
+    for values in forms:
+        refuse_disguised(study, values, describe(column))
+
+
+def _is_multiple(sets: Sets, values: Floats, target: Floats) -> bool:
+    x, y = sets.centre(values), sets.centre(target)
+    if not (x.any() and y.any()):
+        return not (x.any() or y.any())
+    x, y = x / np.abs(x).max(), y / np.abs(y).max()
+    # Each entry is judged too, or an outlier that both share would hide all the rest.
+    typical = np.median(np.abs(y[y != 0]))
+    return any(
+        (np.abs(x - sign * y) <= _TOLERANCE * np.maximum(np.abs(y), typical)).all()
+        for sign in (1, -1)
+    )
+
+
+def _is_monotone(values: Floats, target: Floats) -> bool:
+    order = np.argsort(target)
+    x, y = np.sign(np.diff(values[order])), np.sign(np.diff(target[order]))
+    return np.array_equal(x, y) or np.array_equal(x, -y)
+
+
+def _beyond_chance(sets: Sets, target: Floats) -> bool:
+    """Whether the target's values could be arranged in so many ways that no score hits on it."""
+    varies = sets.max(sets.centre(target) != 0)
+    counts = np.unique(target[varies[sets.index]], return_counts=True)[1]
+    ways = _log_arrangements(counts.tolist()) + _log_arrangements(np.bincount(varies).tolist())
+    return ways > -math.log(_CHANCE)
+
+
+def _log_arrangements(counts: list[int]) -> float:
+    return math.lgamma(sum(counts) + 1) - sum(math.lgamma(count + 1) for count in counts)
