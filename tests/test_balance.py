@@ -133,3 +133,32 @@ def test_a_constraint_keeps_its_own_copy_of_an_array(frame, study, build):
     before = [score.values for score in constraint.statistics(study)]
     values[:] = 0.8 - 0.2 * (frame["set"].to_numpy() % 2)
     assert np.array_equal([score.values for score in constraint.statistics(study)], before)
+
+
+@pytest.mark.parametrize("kind", [str, "category"])
+def test_a_text_category_is_tested_label_by_label(frame, kind):
+    frame["two"] = np.where(frame["x"] > 0, "high", "low")
+    frame["three"] = np.where(frame["w"] > 1, "odd", frame["two"])
+    study = study_of(frame.astype({"two": kind, "three": kind}))
+    result = run(study, Univariate("two", 0.3))
+    assert result.deviate == approx(run(study, Univariate(frame["x"] > 0, 0.3)).deviate)
+    assert result.deviate > run(study, None).deviate + 0.1
+    indicators = [frame["three"] == label for label in ("high", "low", "odd")]
+    result = run(study, Bonferroni(["three", "w"], 0.6))
+    expected = run(study, [Bonferroni(indicators, 0.3), Univariate("w", 0.3)])
+    assert (result.deviate, result.pvalue) == approx((expected.deviate, expected.pvalue))
+    assert [test.name for test in result.constraints][:2] == ["three = high", "three = low"]
+
+
+def test_a_category_of_numbers_is_still_one_score(frame):
+    study = study_of(frame.assign(grade=frame["x"].round().astype("category")))
+    (score,) = Univariate("grade").statistics(study)
+    assert score.values == approx(frame["x"].round())
+
+
+def test_coarse_training_data_are_not_taken_for_the_study(frame):
+    study, training = (
+        study_of(f.round({"x": 1, "y": 0})) for f in (frame, matched_frame(3000, seed=5))
+    )
+    score = Prognostic("x", training, learner=LinearRegression())(study)
+    assert abs(np.corrcoef(score, study.column("x"))[0, 1]) == approx(1)

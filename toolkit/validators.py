@@ -1,5 +1,6 @@
 """Validators and converters for the attrs fields of plug-ins."""
 
+import copy
 import math
 from collections.abc import Callable
 from numbers import Integral, Real
@@ -9,7 +10,16 @@ import numpy as np
 
 from toolkit.errors import suggest
 
-__all__ = ["as_names", "as_seed", "at_least_one", "count", "finite", "one_of", "probability"]
+__all__ = [
+    "as_copy",
+    "as_names",
+    "as_seed",
+    "at_least_one",
+    "count",
+    "finite",
+    "one_of",
+    "probability",
+]
 
 
 def check_number(name: str, value: Any, accept: Callable[[Any], bool], wanted: str) -> None:
@@ -62,6 +72,28 @@ def count(instance: object, attribute: Any, value: Any) -> None:
 def one_of(*choices: str) -> Callable[[object, Any, Any], None]:
     """Make a validator for an option that is one of a few words."""
     return lambda instance, attribute, value: check_choice(attribute.alias, value, choices)
+
+
+def as_copy(value: Any) -> Any:
+    """Copy what the caller passed, so that later changes to it cannot reach a frozen object.
+
+    Arrays, lists, estimators and callable objects are copied throughout. A function is kept as it
+    is, and so is a callable that cannot be copied, such as one that holds an open file.
+
+    Examples
+    --------
+    >>> weights = [1.0, 2.0]
+    >>> kept = as_copy(weights)
+    >>> weights[0] = 9.0
+    >>> kept
+    [1.0, 2.0]
+    """
+    try:
+        return copy.deepcopy(value)
+    except TypeError:
+        if callable(value):
+            return value
+        raise
 
 
 def as_names(names: Any) -> tuple[str, ...]:

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from toolkit import BalanceConstraint, BalanceScore, Part, Study, validators
+from toolkit import BalanceConstraint, BalanceScore, Part, Study, progress, validators
 from toolkit_balance.chances import chance_of_treatment
-from toolkit_balance.fixed import DEFAULT_LEVEL, private_copy
+from toolkit_balance.fixed import DEFAULT_LEVEL
 from toolkit_balance.folds import assign_folds
 from toolkit_balance.learning import TARGETS, Floats, check_learner, learn
 
@@ -19,10 +19,10 @@ class _Folded(BalanceConstraint):
     """The folds and learners that both schemes share."""
 
     covariates: tuple[str, ...] = attrs.field(default=(), converter=validators.as_names)
-    learner: Any = None
+    learner: Any = attrs.field(default=None, converter=validators.as_copy)
     level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
     rng: int = attrs.field(default=0, converter=validators.as_seed)
-    folds: Any = attrs.field(default=2, converter=private_copy, kw_only=True)
+    folds: Any = attrs.field(default=2, converter=validators.as_copy, kw_only=True)
     target: str = attrs.field(
         default="treatment", validator=validators.one_of(*TARGETS), kw_only=True
     )
@@ -63,19 +63,24 @@ class _Folded(BalanceConstraint):
         return {name: study.to_rows(values) for name, values in by_unit.items()}
 
     def _fit(self, study: Study) -> tuple[NDArray[np.intp], dict[str, Floats]]:
+        for name in (*self.predictions, *self.covariates):
+            study.require_covariate(name)
         if self.predictions:
             given = {name: study.column(name) for name in self.predictions}
             return assign_folds(study, self.folds, None, self.rng), given
         x = study.covariates(self.covariates)
         folds = assign_folds(study, self.folds, x, self.rng)
         predictions: dict[str, Floats] = {}
-        for position, learner in enumerate(self._learners, start=1):
-            values = np.empty(len(study))
-            for fold in range(folds.max() + 1):
-                training, held = study.subset(folds != fold), (folds == fold)[study.sets.index]
-                values[held] = learn(learner, self.target, training, x[~held], x[held], self.rng)
-            name = "forest" if learner is None else type(learner).__name__
-            predictions[f"{name} {position}" if name in predictions else name] = values
+        count = int(folds.max()) + 1
+        with progress("Cross-fitting", total=count * len(self._learners)) as advance:
+            for position, learner in enumerate(self._learners, start=1):
+                values = np.empty(len(study))
+                for fold in range(count):
+                    rest, held = study.subset(folds != fold), (folds == fold)[study.sets.index]
+                    values[held] = learn(learner, self.target, rest, x[~held], x[held], self.rng)
+                    advance()
+                name = "forest" if learner is None else type(learner).__name__
+                predictions[f"{name} {position}" if name in predictions else name] = values
         return folds, predictions
 
     def _score(self, study: Study, propensity: Floats) -> Floats:
@@ -114,7 +119,7 @@ class CrossFit(_Folded):
     covariates : list of str
         Of any type, and with missing values if need be.
     learner : scikit-learn classifier, or list of them, optional
-        By default, a random forest. It is cloned for each fold.
+        By default, a random forest. It is copied at once, and cloned for each fold.
     level : float
         The total level, which is added to the p-value.
     rng : int or Generator

@@ -1,6 +1,5 @@
 """Constraints on scores that do not depend on the study's treatments."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -11,14 +10,9 @@ from toolkit import BalanceConstraint, BalanceScore, SharpNull, Study, validator
 DEFAULT_LEVEL = 0.005
 
 
-def private_copy(column: Any) -> Any:
-    """Copy an array, so that the caller's later changes to it cannot reach a frozen object."""
-    return column if callable(column) else copy.deepcopy(column)
-
-
 def _as_scores(scores: Any) -> tuple[Any, ...]:
     several = not (isinstance(scores, str) or callable(scores))
-    return tuple(map(private_copy, scores if several else [scores]))
+    return tuple(map(validators.as_copy, scores if several else [scores]))
 
 
 def _name(score: Any) -> str:
@@ -29,10 +23,14 @@ def _name(score: Any) -> str:
     return str(getattr(score, "name", None) or "array")
 
 
-def _balance_score(score: Any, study: Study, level: float) -> BalanceScore:
-    return BalanceScore(
-        _name(score), score(study) if callable(score) else study.column(score), level
-    )
+def _balance_scores(score: Any, study: Study, level: float) -> list[BalanceScore]:
+    """The score itself or, for a column of labels, their indicators, which share the level."""
+    name = _name(score)
+    found = {None: score(study)} if callable(score) else study.balance_scores(score)
+    return [
+        BalanceScore(name if label is None else f"{name} = {label}", values, level / len(found))
+        for label, values in found.items()
+    ]
 
 
 @attrs.frozen
@@ -47,16 +45,17 @@ class Univariate(BalanceConstraint):
     score : str, array or callable
         A column; one value for each row of the frame; or a function from the study to one value
         a unit, such as `PrincipalComponent`, `Propensity` or `Prognostic`. It must not depend on
-        the study's treatments.
+        the study's treatments. A column of text is tested label by label, at equal shares of
+        `level`; two labels make one test.
     level : float
         The level of the balance test, which is added to the p-value.
     """
 
-    score: Any = attrs.field(converter=private_copy, repr=lambda score: repr(_name(score)))
+    score: Any = attrs.field(converter=validators.as_copy, repr=lambda score: repr(_name(score)))
     level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
 
     def statistics(self, study: Study) -> list[BalanceScore]:
-        return [_balance_score(self.score, study, self.level)]
+        return _balance_scores(self.score, study, self.level)
 
 
 @attrs.frozen
@@ -79,9 +78,8 @@ class Bonferroni(BalanceConstraint):
     level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
 
     def statistics(self, study: Study) -> list[BalanceScore]:
-        return [
-            _balance_score(score, study, self.level / len(self.scores)) for score in self.scores
-        ]
+        level = self.level / len(self.scores)
+        return [test for score in self.scores for test in _balance_scores(score, study, level)]
 
 
 @attrs.frozen
@@ -97,13 +95,14 @@ class NegativeControl(BalanceConstraint):
         How to score it, as in `SharpNull`.
     """
 
-    outcome: str
+    outcome: str = attrs.field(converter=validators.as_copy)
     level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
-    scores: str | Callable[..., Any] = "huber"
+    scores: str | Callable[..., Any] = attrs.field(default="huber", converter=validators.as_copy)
 
     def __attrs_post_init__(self) -> None:
         SharpNull(scores=self.scores)
 
     def statistics(self, study: Study) -> list[BalanceScore]:
+        study.require_covariate(self.outcome)
         values = SharpNull(scores=self.scores).statistic(study.with_outcome(self.outcome))
         return [BalanceScore(self.outcome, values, self.level)]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from toolkit.arrays import Floats
+from toolkit.arrays import Floats, Integers
 from toolkit.data.precision import is_single
 from toolkit.data.study import Study
-from toolkit.errors import DataError
+from toolkit.errors import DataError, PluginError
 from toolkit.program.statistics import ROUNDING, one_per_unit
 from toolkit.validators import check_choice
 
@@ -28,9 +28,7 @@ def check_scores(instance: object, attribute: Any, value: Scores) -> None:
 def score(study: Study, y: Floats, scores: Scores, *, inner: float, trim: float) -> Floats:
     """Score the responses `y` by name or with a callable."""
     if callable(scores):
-        parameters = _required_parameters(scores)
-        values = scores(y, study.sets.index) if parameters > 1 else scores(y)
-        return one_per_unit(values, len(study), "The scores callable")
+        return _called(scores, y, study.sets.index)
     if scores == "mean":
         return y
     if scores in ("rank", "aligned_rank"):
@@ -49,6 +47,28 @@ def score(study: Study, y: Floats, scores: Scores, *, inner: float, trim: float)
             'as it often is for a binary outcome. Use scores="mean" or "aligned_rank".'
         )
     return huber
+
+
+def _called(function: Callable[..., Any], y: Floats, sets: Integers) -> Floats:
+    """The function's scores, unless it breaks ties by position, which often marks the treated."""
+
+    def call(y: Floats, sets: Integers) -> Floats:
+        values = function(y, sets) if _required_parameters(function) > 1 else function(y)
+        return one_per_unit(values, len(y), "The scores callable")
+
+    values = call(y, sets)
+    order = np.lexsort([values, y])
+    if np.any((np.diff(y[order]) == 0) & (np.diff(values[order]) != 0)):
+        # Equal responses may differ fairly, by set or by a covariate. If they merely trade
+        # scores when the units are reversed, position decides.
+        turned = call(y[::-1].copy(), sets[-1] - sets[::-1])[::-1]
+        traded = np.allclose(turned[np.lexsort([turned, y])], values[order], rtol=1e-9, atol=0)
+        if traded and not np.allclose(turned, values, rtol=1e-9, atol=0):
+            raise PluginError(
+                "The scores callable breaks ties by the order of the rows, which can reveal the "
+                "treatment. Give tied responses their average, as scipy.stats.rankdata does."
+            )
+    return values
 
 
 def _required_parameters(function: Callable[..., Any]) -> int:
