@@ -132,7 +132,7 @@ def _warn_of_repeats(study: Any) -> None:
             f"{len(repeated):,} rows recur in other sets with every other column the same: "
             f"{study._table.name_rows(repeated)}. If units were reused, as controls are in "
             "matching with replacement, p-values are too small: match without replacement. If "
-            "they are different units, give each its own value in a column, and name it with "
-            "unit=.",
+            "they are different units, add a column that identifies them. Named with unit=, it "
+            "makes any reuse an error.",
             DataWarning,
         )

@@ -39,7 +39,10 @@ class Table:
             raise DataError(f"The columns must be equally long; their lengths are {lengths}.")
         indexes = [values.index for values in data.values() if isinstance(values, pd.Series)]
         if not all(index.equals(indexes[0]) for index in indexes):
-            raise DataError("The Series have different indexes. Align them, or pass arrays.")
+            raise DataError(
+                "The Series have different indexes. Align them, as pandas.DataFrame(columns) does. "
+                "Pass arrays only if they are already in the same order."
+            )
         frame = pd.DataFrame(columns, copy=True)
         return cls(frame.set_axis(indexes[0]) if indexes else frame)
 
@@ -66,7 +69,10 @@ class Table:
                 f"got {len(series)}."
             )
         if isinstance(column, pd.Series) and not column.index.equals(self.frame.index):
-            raise DataError("The Series' index is not the frame's. Align it, or pass an array.")
+            raise DataError(
+                "The Series' index is not the frame's. Align it, with series.reindex(frame.index). "
+                "Pass an array only if it is already in the frame's order."
+            )
         return series
 
     def missing(self, column: Column, rows: Integers) -> Booleans:
@@ -123,9 +129,10 @@ class Table:
         labels = sorted(set(map(as_text, self.series(column).iloc[rows])))
         infinite = np.isinf(self.parse(column, rows)).any()
         if not infinite and not any(map(spellings_of, labels[:100])):
+            numbered = {label: number for number, label in enumerate(labels[:2])}
             raise DataError(
                 f"{describe(column)} must hold numbers, but has the labels {first_few(labels)}. "
-                f"Give each its number, as column == {labels[-1]!r} does for two labels."
+                f"Give each its number, as in column.map({numbered})."
             )
 
     def labels(self, column: Column, rows: Integers) -> tuple[Integers, NDArray[Any]]:
@@ -155,7 +162,7 @@ def as_columns(data: Any) -> dict[str, Any]:
     """The columns of a data frame or a mapping, by name."""
     if isinstance(data, Mapping):
         return dict(data)
-    if hasattr(data, "columns") and not hasattr(type(data), "collect"):  # Lazy frames hold none.
+    if not hasattr(type(data), "collect") and hasattr(data, "columns"):  # Lazy frames hold none.
         return {name: data[name] for name in data.columns}
     raise TypeError(
         f"Expected a pandas or polars data frame, or a dict of arrays; got {type(data).__name__}."
