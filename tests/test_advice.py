@@ -215,7 +215,7 @@ def test_advice_on_reading_a_frame(words):
         ("${:.0f}", "Remove the currency", "$"),
         ("{:.0f} kg", "Remove the units", " kg"),
         ("{:,.0f}", "no other separator", ","),
-        ("\u2248 {:.0f} *", "Remove the spaces and signs", "\u2248 *"),
+        ("\u2248 {:.0f} *", "Remove spaces and marks", "\u2248 *"),
     ],
 )
 def test_advice_on_spoilt_numbers(form, words, stray):
@@ -227,6 +227,15 @@ def test_advice_on_spoilt_numbers(form, words, stray):
         words,
         lambda: read(FULL.assign(y=mended)),
         lambda: read(FULL.assign(y=y)),
+    )
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-", "\u2212{}", "(${})"])
+def test_advice_on_negative_numbers_keeps_their_sign(form):
+    text = Y.map(lambda y: repr(y) if y > 0 else form.format(-y))
+    mended = text.mask(Y < 0, "-" + text.str.strip("()$-\u2212"))
+    follow(
+        lambda: read(FULL.assign(y=text)), "plain minus", lambda: read(FULL.assign(y=mended)), run
     )
 
 
@@ -324,10 +333,18 @@ SHAPES = {
         lambda: Study.from_matrix(np.column_stack([range(80), WIDE["y"]])),
         lambda: run(Study.from_matrix(WIDE["y"])),
     ),
+    "Put the treated units first": (
+        lambda: Study.from_matrix(np.column_stack([[np.nan] * 80, WIDE["y"][:, ::-1]])),
+        lambda: run(Study.from_matrix(np.column_stack([WIDE["y"], [np.nan] * 80]))),
+    ),
     "subtract 1 from R's row numbers": (lambda: matches(PLACES + 1), matches),
     "matches.reset_index()": (
         lambda: matches(pd.DataFrame({"a": PLACES[:, 1], "b": None}, PLACES[:, 0])),
         lambda: matches(pd.DataFrame({"a": PLACES[:, 1], "b": None}, PLACES[:, 0]).reset_index()),
+    ),
+    "numpy.column_stack(matches)": (
+        lambda: matches(tuple(PLACES.T)),
+        lambda: matches(np.column_stack(tuple(PLACES.T))),
     ),
     "no control with unmatched=": (
         lambda: matches(np.column_stack([PLACES, [-1] * 80])),

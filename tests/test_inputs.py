@@ -51,6 +51,9 @@ SAME = {
     "numbers and text mixed": lambda f: f.assign(
         set=[s if i % 2 else f" {s}" for i, s in enumerate(f["set"])]
     ),
+    "two encodings of an accent": lambda f: f.assign(
+        set=np.where(f["z"], "\u00e9", "e\u0301") + f["set"].astype(str)
+    ),
     "long integer labels": lambda f: f.assign(set=f["set"] + 2**60),
     "boolean treatment": lambda f: f.assign(z=f["z"] == 1),
     "float treatment": lambda f: f.assign(z=f["z"] * 1.0),

@@ -47,6 +47,7 @@ MATRICES = {
     "array": lambda wide: wide.to_numpy(),
     "masked": lambda wide: np.ma.masked_equal(wide.fillna(-99).to_numpy(), -99),
     "short rows": ragged,
+    "iterator": lambda wide: iter(ragged(wide)),
     "nullable": lambda wide: wide.convert_dtypes(),
     "text": lambda wide: wide.map(lambda cell: "" if pd.isna(cell) else repr(cell)),
     "polars": lambda wide: pl.DataFrame(wide.to_numpy(), nan_to_null=True, orient="row"),
@@ -231,9 +232,9 @@ def test_long_identifiers_stay_apart():
 @pytest.mark.parametrize(
     ("matches", "message"),
     [
-        ([[0, 2], [1, 2]], "controls 2 more than once.*with replacement"),
-        ([[0, 2, 3], [1, 4, 3]], "controls 3 more than once"),
-        ([[0, 2], [0, 2]], "controls 2 more than once"),
+        ([[0, 2], [1, 2]], "reuses the controls 2.*with replacement"),
+        ([[0, 2, 3], [1, 4, 3]], "reuses the controls 3"),
+        ([[0, 2], [0, 2]], "reuses the controls 2"),
         ([[2, 0]], "disagrees for 2, 0"),
         ([[0, 0]], "disagrees for 0"),
         ([[0, -1]], "has '-1', which the frame does not"),

@@ -1,5 +1,6 @@
 """What one cell of a table means, as a label or as a number."""
 
+import unicodedata
 from collections import Counter
 from typing import Any
 
@@ -10,10 +11,10 @@ from toolkit.data.times import column_in_days, in_days, with_first_days
 
 
 def as_text(label: object) -> str:
-    """Spell a label so that 1, 1.0 and " 1" agree."""
+    """Spell a label so that 1, 1.0 and " 1" agree, as do two encodings of an accent."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
-    return str(label).strip()
+    return unicodedata.normalize("NFC", str(label).strip())
 
 
 def distinct_cells(series: Any) -> tuple[Integers, list[Any]]:

@@ -43,13 +43,14 @@ def read_matches(
         raise DataError(
             "Each row of matches must have a treated unit and then only controls, but column "
             f"{enrolment.treatment!r} disagrees for {first_few(names[entries[wrong]].tolist())}. "
-            f"If the treated units are its row names, pass matches.reset_index(). {_REFERENCE}"
+            f"If the treated units are its row names, pass matches.reset_index(), and if it is "
+            f"two arrays, numpy.column_stack(matches). {_REFERENCE}"
         )
     if enrolment.unit is None:
         _refuse_ambiguous(enrolment, texts[entries], rows, is_lead)
     if (reused := np.flatnonzero(np.bincount(entries[~is_lead]) > 1)).size:
         raise DataError(
-            f"matches uses the controls {first_few(names[reused].tolist())} more than once. "
+            f"matches reuses the controls {first_few(names[reused].tolist())}. "
             f"{WITH_REPLACEMENT} Give a full match to Study.from_frame, as set labels."
         )
     sets = np.full(len(enrolment.table), -1)

@@ -1,6 +1,6 @@
 """Data with one row a set, turned into a table with one row a unit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ def read_matrix(matrix: Any, name: str) -> Any:
     """A pandas frame of a matrix's cells, whatever holds them. Short rows gain missing cells."""
     import pandas as pd
 
+    if isinstance(matrix, Iterator):
+        matrix = list(matrix)
     if isinstance(matrix, Mapping) or hasattr(matrix, "columns"):
         frame = Table.read(matrix).frame
     elif isinstance(matrix, list | tuple) and all(np.ndim(row) == 1 for row in matrix):
@@ -48,7 +50,12 @@ def cells_of(frame: Any, rows: Integers) -> Any:
 
 
 def unfold(
-    outcomes: Any, covariates: Mapping[str, Any] | None, treated_first: Any, frequency: Any
+    outcomes: Any,
+    covariates: Mapping[str, Any] | None,
+    treated_first: Any,
+    frequency: Any,
+    *,
+    may_miss: bool,
 ) -> tuple[Table, Integers, NDArray[Any], Booleans]:
     """One row for each cell; its set; the sets' labels; and whether the cell holds a unit."""
     import pandas as pd
@@ -89,7 +96,13 @@ def unfold(
     cells = np.arange(len(table))
     # A cell with a covariate is a unit whose outcome is missing, not a gap.
     present = np.any([~table.missing(name, cells) for name in ("outcome", *others)], axis=0)
-    present |= leads & present.reshape(-1, width).any(axis=1)[codes]
+    headless = np.flatnonzero(leads & ~present & present.reshape(-1, width).any(axis=1)[codes])
+    if len(headless) and not may_miss:
+        raise DataError(
+            f"The first unit's outcome is missing in {table.name_rows(headless)}. Put the treated "
+            "units first. If they are, leave such sets out with drop_missing=['outcome']."
+        )
+    present[headless] = True
     labels = np.asarray(wide.frame.index) if frequency is None else np.arange(len(rows))
     return table, codes, labels, present
 

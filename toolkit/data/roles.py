@@ -57,7 +57,7 @@ def refuse_disguised(study: Study, values: Floats, subject: str) -> None:
 def refuse_column(study: Study, column: Column) -> None:
     """Refuse a column of any type that is the treatment or the outcome, by name or by content."""
     table = study._table
-    role = study._roles.get(column) if isinstance(column, str) else None
+    role = study._roles.get(column) if np.isscalar(column) else None
     if role is not None and role != FORMER_OUTCOME:
         raise role_error(describe(column), role)
     forms = [table.parse(column, study.rows)]

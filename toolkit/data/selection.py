@@ -41,12 +41,17 @@ def read_sets(
 
 def set_columns(table: Table, column: Column) -> list[Column]:
     """Tell a list of column names from a single column, which may be a list of labels."""
-    if not isinstance(column, list | tuple) or not all(isinstance(name, str) for name in column):
+    import pandas as pd
+
+    listed = isinstance(column, list | tuple | pd.Index)
+    if not listed or not all(isinstance(name, str) for name in column):
         return [column]
-    if not column:
+    if not len(column):
         raise DataError("sets is an empty list. Name a column, or pass None for one stratum.")
-    named = sum(name in table.frame.columns for name in set(column))
-    are_names = named == len(column) or (named and len(column) != len(table))
+    if len(column) == len(table):
+        are_names = len(set(column) & set(table.frame.columns)) == len(column)
+    else:
+        are_names = len(column) < len(table.frame.columns)
     return list(column) if are_names else [column]
 
 

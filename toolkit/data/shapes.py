@@ -74,7 +74,7 @@ class ShapeReaders(FrameReaders):
         Study(5 units, 2 sets, one-to-many)
         """
         table, codes, labels, filled = matrices.unfold(
-            outcomes, covariates, treated_first, frequency
+            outcomes, covariates, treated_first, frequency, may_miss=bool(drop_missing)
         )
         enrolment = Enrolment(table, "treatment", "outcome", drop_missing=drop_missing)
         return enrolment.build(cls, codes, labels, filled=filled, may_repeat=frequency is not None)

@@ -15,6 +15,7 @@ class Spelling(NamedTuple):
 
 _NUMBER = r"[-+\u2212]?[.,]?\d++(?:[.,'\u2019\s]\d++)*+(?:[eE][-+]?\d++)?"
 _CURRENCY = r"(?:[A-Z]{0,2}[$\u00a2-\u00a5\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|Rs\.?)"
+_AMOUNT = rf"{_CURRENCY}?{_NUMBER}"
 _UNIT = r"(?!st\b|nd\b|rd\b|th\b)(?:[^\W\d]|[%\u2030\u00b0'\"/])++(?:\^?[23]\b)?\.?"
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = (
@@ -32,11 +33,15 @@ _SPELLINGS = (
         may_be_label=False,
     ),
     Spelling(
-        rf"(?:[<>\u2264\u2265~]=?\s*{_CURRENCY}?{_NUMBER}\s*(?:{_UNIT})?|{_NUMBER}\+)",
+        rf"(?:[<>\u2264\u2265~]=?\s*{_AMOUNT}\s*(?:{_UNIT})?|{_NUMBER}\+)",
         "A comparison sign gives a bound, not a value. Put a number of your choice in its place.",
     ),
     Spelling(
-        rf"[-(]?(?:{_CURRENCY}\s*{_NUMBER}[kKM]?|{_NUMBER}\s*{_CURRENCY})\)?",
+        rf"\({_AMOUNT}\)|{_AMOUNT}-|[\u2212\u2013]\s*{_AMOUNT}",
+        f"Write a negative number with a plain minus sign (-) in front. {PLAIN}",
+    ),
+    Spelling(
+        rf"-?(?:{_CURRENCY}\s*{_NUMBER}[kKM]?|{_NUMBER}\s*{_CURRENCY})",
         f"Remove the currency, once all amounts are in the same one. {PLAIN}",
     ),
     Spelling(
@@ -45,7 +50,7 @@ _SPELLINGS = (
     ),
     # Digits with a separator inside and nothing but signs around, as in "1,5" or "(0.7)".
     Spelling(r"\W*[\d.,]*\d[.,]\d+\W*", PLAIN, may_be_label=False),
-    Spelling(rf"\W*{_NUMBER}\W*", f"Remove the spaces and signs. {PLAIN}"),
+    Spelling(rf"\W*{_NUMBER}\W*", f"Remove spaces and marks, but no minus sign. {PLAIN}"),
 )
 _LONGEST = 60
 

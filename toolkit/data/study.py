@@ -49,7 +49,7 @@ class Study(ShapeReaders):
     rows: Integers
     left_out: Mapping[str, int]
     _table: Table
-    _roles: Mapping[str, str]  # The columns that hold the treatment and the outcome.
+    _roles: Mapping[Any, str]  # The columns that hold the treatment and the outcome.
     _set_columns: tuple[str, ...] = ()
 
     def __attrs_post_init__(self) -> None:

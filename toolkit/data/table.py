@@ -154,8 +154,8 @@ class Table:
 
     def name_rows(self, rows: Integers) -> str:
         """Quote rows as the user would look them up: by the frame's index."""
-        rows = np.unique(rows)
-        return f"row{'s' * (len(rows) > 1)} {first_few(self.frame.index[rows].tolist())}"
+        names = self.frame.index[np.sort(rows)].unique().tolist()
+        return f"row{'s' * (len(names) > 1)} {first_few(names)}"
 
 
 def as_columns(data: Any) -> dict[str, Any]:
