@@ -48,6 +48,8 @@ def encode(names: Sequence[str], *sources: Source) -> tuple[Floats, list[str]]:
 
 def as_scores(table: Table, column: Column, rows: Integers) -> dict[str | None, Floats]:
     """A complete column's numbers, under the key None, or the indicator of each of its labels."""
+    if table.series(column).dtype.kind in "biufmM":
+        return {None: table.numbers(column, rows)}
     absent = table.missing(column, rows)
     if absent.any():
         raise table.not_filled(column, rows[absent])
