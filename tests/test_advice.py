@@ -530,7 +530,7 @@ def randomized(frame):
     return abs(excess) / np.sqrt((m * (n - m) / n) @ sets["y"].var())
 
 
-RARE, TIED = FULL.assign(y=1.0 * (Y > 2)), FULL.assign(y=Y.round())
+RARE = FULL.assign(y=1.0 * (Y > 2))
 HUGE = frame_of([20_002], [9000], effect=0.05)
 MONTE_CARLO = {"method": "studentized", "reference": "monte-carlo"}
 CONIC = partial(solved, "conic")
@@ -586,12 +586,6 @@ ANALYSIS = [
         lambda: scored("huber", HUGE),
         lambda: SharpNull(scores="aligned_rank").statistic(study_of(HUGE)),
         lambda: rankdata(HUGE["y"]),
-    ),
-    (
-        "as scipy.stats.rankdata does",
-        lambda: scored(lambda y: rankdata(y, "ordinal"), TIED),
-        lambda: scored(rankdata, TIED),
-        lambda: scored("rank", TIED),
     ),
     (
         "Need 0 <= inner < trim",

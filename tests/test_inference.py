@@ -58,10 +58,12 @@ def test_no_sensitivity_value_without_a_compatible_gamma_that_rejects(frame):
     assert math.isnan(
         Analysis(study_of(frame.assign(y=frame["w"])), Rosenbaum(1)).sensitivity_value()
     )
-    # The outcome is the imbalanced covariate itself: each gamma is falsified or retained.
+    # The outcome less the effect is the imbalanced covariate itself: no gamma rejects.
     confounded = Analysis(
-        study_of(frame.assign(x=frame["y"])), Rosenbaum(1), balance=Univariate("x", 0.04)
-    )
+        study_of(frame.assign(x=frame["y"], y=frame["y"] + frame["z"])),
+        Rosenbaum(1),
+        balance=Univariate("x", 0.04),
+    ).at(effect=1)
     assert confounded.test().status == "falsified"
     assert math.isnan(confounded.sensitivity_value())
 

@@ -20,7 +20,6 @@ from toolkit import (
     BalanceScore,
     DataError,
     NeymanNull,
-    PluginError,
     SharpNull,
     Study,
     fit_learner,
@@ -120,11 +119,11 @@ def coarse(frame):
     return frame.assign(y=frame["y"].round(), x=1.0 * (frame["x"] > 0), w=frame["w"].round())
 
 
-def rearranged(frame):
+def rearranged(frame, relabel=True):
     """The same data as a file sorted by outcome, with sets numbered as they come, would have it."""
     for keys in (["y", "z"], ["z", "y"]):
         moved = frame.sort_values(keys, ascending=keys[0] == "y")[frame.columns[::-1]]
-        yield moved.assign(set=moved["set"].factorize()[0])
+        yield moved.assign(set=moved["set"].factorize()[0]) if relabel else moved
 
 
 NAMES = ["x", "w"]
@@ -145,9 +144,9 @@ ANALYSES = {
 
 
 def assert_order_is_ignored(frame, model, **options):
-    first, *others = (
-        Analysis(study_of(each), model, **options).test() for each in (frame, *rearranged(frame))
-    )
+    # Labels order the sets that look alike before they are drawn into folds.
+    moved = rearranged(frame, relabel=not isinstance(options.get("balance"), CrossFit | Split))
+    first, *others = (Analysis(study_of(each), model, **options).test() for each in (frame, *moved))
     assert first.deviate > 0
     assert [other.deviate for other in others] == approx([first.deviate] * 2, rel=1e-5)
     assert [other.pvalue for other in others] == approx([first.pvalue] * 2, rel=1e-4)
@@ -178,14 +177,17 @@ def test_rounding_does_not_carry_the_order_into_a_regression_forest(seed):
     assert_order_is_ignored(matched_frame(100, 3, seed), Rosenbaum(2), null=null)
 
 
-def test_folds_of_sets_that_look_alike_are_a_fair_draw_for_one_seed():
-    # With no covariate to tell pairs apart, the folds' difference in outcomes must vary from
-    # study to study as under a fresh draw: a z score with mean 0 and variance 1.
+def test_folds_of_sets_that_look_alike_ignore_the_outcome_that_their_labels_follow():
     rng, scores = np.random.default_rng(0), []
-    for _ in range(300):
-        signs = np.where(rng.random(200) < rng.uniform(0.3, 0.7), 1, -1)
-        study = Study.from_differences(signs, covariates={"x": np.zeros(200)})
-        first = Split("x", constrained=False).parts(study)[0].sets
+    for seed in range(300):
+        signs = np.sort(np.where(rng.random(200) < rng.uniform(0.3, 0.7), 1, -1))
+        first, again = (
+            Split("x", constrained=False, rng=seed)
+            .parts(Study.from_differences(y, covariates={"x": np.zeros(200)}))[0]
+            .sets
+            for y in (signs, rng.standard_normal(200))
+        )
+        assert np.array_equal(first, again)
         scores.append((signs[first].sum() - signs[~first].sum()) / np.sqrt(200 * signs.var()))
     assert (np.mean(scores), np.std(scores)) == approx((0, 1), abs=0.3)
 
@@ -200,10 +202,17 @@ def test_components_of_equal_variance_do_not_follow_the_order(frame):
         assert found == approx(expected[moved.index])
 
 
-def test_a_callable_may_not_break_ties_by_position(frame):
+def test_ties_that_a_callable_breaks_by_position_do_not_favour_an_arm():
+    y = np.random.default_rng(0).integers(3, size=400)
+    study = Study.from_arrays(np.tile([0, 1], 200), y, np.arange(400) // 2)
+    ordinal = SharpNull(scores=lambda y: rankdata(y, "ordinal")).statistic(study)
+    tied = y[::2] == y[1::2]
+    assert ordinal[::2][tied] == approx(ordinal[1::2][tied])
+    assert ordinal[::2][~tied] == approx(rankdata(y, "ordinal")[::2][~tied])
+
+
+def test_a_callable_may_tell_equal_responses_apart_by_their_data(frame):
     study = study_of(coarse(frame))
-    with pytest.raises(PluginError, match="breaks ties by the order"):
-        SharpNull(scores=lambda y: y.argsort().argsort()).statistic(study)
     adjusted = SharpNull(scores=lambda y: rankdata(y - study.column("w"))).statistic(study)
     assert adjusted == approx(rankdata(study.outcome - study.column("w")))
     by_set = SharpNull(scores=lambda y, sets: y / np.bincount(sets)[sets]).statistic(study)

@@ -69,12 +69,16 @@ def random_analysis(seed, kind=None):
         x = np.vstack([x, x[0], 2 * x[-1] - 3 * x[0], y + 1e-7 * noise[0]][: rng.integers(2, 5)])
 
     gamma = {"gamma 1": 1, "gamma 1e6": 1e6, "huge deviate": 1.02}.get(kind, 1 + rng.exponential(2))
+    # A copy of the outcome is refused as a score, so an effect is added that the null takes away.
+    shift = float(kind == "collinear scores")
     names = [f"x{k}" for k in range(len(x))]
     analysis = Analysis(
-        Study.from_arrays(treatment, y, sets, covariates=dict(zip(names, x, strict=True))),
+        Study.from_arrays(
+            treatment, y + shift * treatment, sets, covariates=dict(zip(names, x, strict=True))
+        ),
         Rosenbaum(gamma),
         balance=Bonferroni(names, level=rng.choice([0.005, 0.05, 0.4])) if names else None,
-        null=SharpNull(scores=str(rng.choice(["mean", "mean", "aligned_rank"]))),
+        null=SharpNull(shift, scores=str(rng.choice(["mean", "mean", "aligned_rank"]))),
         alternative=str(rng.choice(["two-sided", "greater", "less"], p=[0.6, 0.3, 0.1])),
         solver="decomposition",
     )

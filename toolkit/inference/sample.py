@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
+from toolkit.data.roles import refuse_disguised
 from toolkit.data.study import Study
 from toolkit.errors import DataWarning, PluginError, UnsupportedError, warn
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
@@ -68,6 +69,7 @@ def _sample(whole: Study, part: Part) -> Sample:
     tests, level = [], part.unused_level
     for score in part.scores:
         values = one_per_unit(score.values, len(whole), f"The balance score {score.name!r}")
+        refuse_disguised(whole, values, f"The balance score {score.name!r}")
         if part.sets is not None:
             values = values[part.sets[whole.sets.index]]
         test = BalanceTest.of(study, score.name, values, score.level)

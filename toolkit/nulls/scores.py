@@ -9,7 +9,7 @@ import numpy as np
 from toolkit.arrays import Floats, Integers
 from toolkit.data.precision import is_single
 from toolkit.data.study import Study
-from toolkit.errors import DataError, PluginError
+from toolkit.errors import DataError
 from toolkit.program.statistics import ROUNDING, one_per_unit
 from toolkit.validators import check_choice
 
@@ -50,7 +50,7 @@ def score(study: Study, y: Floats, scores: Scores, *, inner: float, trim: float)
 
 
 def _called(function: Callable[..., Any], y: Floats, sets: Integers) -> Floats:
-    """The function's scores, unless it breaks ties by position, which often marks the treated."""
+    """The function's scores, mending ties that it breaks by position, which may mark the arm."""
 
     def call(y: Floats, sets: Integers) -> Floats:
         values = function(y, sets) if _required_parameters(function) > 1 else function(y)
@@ -64,10 +64,8 @@ def _called(function: Callable[..., Any], y: Floats, sets: Integers) -> Floats:
         turned = call(y[::-1].copy(), sets[-1] - sets[::-1])[::-1]
         traded = np.allclose(turned[np.lexsort([turned, y])], values[order], rtol=1e-9, atol=0)
         if traded and not np.allclose(turned, values, rtol=1e-9, atol=0):
-            raise PluginError(
-                "The scores callable breaks ties by the order of the rows, which can reveal the "
-                "treatment. Give tied responses their average, as scipy.stats.rankdata does."
-            )
+            tie = np.unique([sets, y], axis=1, return_inverse=True)[1].ravel()
+            return (np.bincount(tie, values) / np.bincount(tie))[tie]
     return values
 
 

@@ -56,16 +56,19 @@ class SharpNull(NullHypothesis):
     """
 
     effect: float = attrs.field(default=0.0, validator=validators.finite)
-    scores: Scores = attrs.field(default="mean", validator=check_scores)
+    scores: Scores = attrs.field(
+        default="mean", converter=validators.as_copy, validator=check_scores
+    )
     effect_model: Callable[[float, Study], ArrayLike] | None = attrs.field(
         default=None,
+        converter=validators.as_copy,
         validator=attrs.validators.optional(attrs.validators.is_callable()),
         kw_only=True,
     )
     covariates: tuple[str, ...] = attrs.field(
         default=(), converter=validators.as_names, kw_only=True
     )
-    regressor: Any = attrs.field(default=None, kw_only=True)
+    regressor: Any = attrs.field(default=None, converter=validators.as_copy, kw_only=True)
     inner: float = attrs.field(default=0.0, validator=validators.finite, kw_only=True)
     trim: float = attrs.field(default=3.0, validator=validators.finite, kw_only=True)
     # The option is spelled like the interface's method, so the attribute needs another name.
@@ -96,7 +99,8 @@ class SharpNull(NullHypothesis):
         if np.abs(study.sets.centre(y)).max() <= ROUNDING * size:
             return np.zeros(len(study))
         if self.covariates:
-            residuals = self._residuals(study, y - y.mean())
+            # Sorted, because a tree's splits can turn on the last bit of the mean.
+            residuals = self._residuals(study, y - np.sort(y).mean())
             # A perfect fit leaves rounding error, which scaling would blow up into a signal.
             if np.abs(residuals).max() <= ROUNDING * size + 1e-10 * np.ptp(y):
                 return np.zeros(len(study))

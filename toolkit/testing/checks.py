@@ -69,10 +69,10 @@ def check_constraint(
     """
 
     def check(study: Study, gamma: float) -> None:
+        _check_blind(constraint, study)
         analysis = Analysis(study, model(gamma), balance=constraint)
         result = analysis.test()
         properties.check_sharpening(analysis, result)
-        _check_blind(constraint, study)
         _check_analysis(analysis, result, model(1.5 * gamma))
 
     _for_all(check, design, examples)

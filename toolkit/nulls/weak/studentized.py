@@ -23,7 +23,8 @@ class Studentized(Solver):
         assert isinstance(box, WeightBox)
         if len(program.limits):
             raise UnsupportedError(
-                'The studentized test cannot impose balance constraints. Use method="weighted".'
+                'The studentized test cannot impose balance constraints. Use method="weighted", '
+                "with the default reference."
             )
         least, greatest = box.least_excess(1), box.least_excess(-1)
         found = greatest if program.two_sided and greatest.excess[0] <= 0 else least
