@@ -9,7 +9,7 @@ from pytest import approx
 
 from tests.benchmarks.agreement import KINDS, compare
 from tests.designs import matched_frame, study_of
-from toolkit import Analysis, Decomposition, SolverError, Study
+from toolkit import Analysis, Decomposition, NeymanNull, SharpNull, SolverError, Study
 from toolkit_balance import Bonferroni, Univariate
 from toolkit_models import Rosenbaum
 
@@ -131,3 +131,22 @@ def test_rosenbaums_oracle_finds_the_best_of_all_vertices(gamma):
         best = (odds @ weights[inside] / odds.sum(axis=1)).max()
         assert weights[inside] @ p[inside] == approx(best, abs=1e-12)
         assert p[inside].max() <= gamma * p[inside].min() * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("null", [SharpNull(), NeymanNull()], ids=repr)
+@pytest.mark.parametrize(("count", "gamma"), [(12, 1), (12, 2), (12, 30), (35, 2)])
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_many_constraints_agree_with_conic(null, count, gamma, alternative):
+    frame, rng = matched_frame(200, largest=3), np.random.default_rng(0)
+    columns = {
+        f"v{k}": frame["x"] * (k % 3 - 1) + rng.normal(size=len(frame)) for k in range(count)
+    }
+    balance = Bonferroni(list(columns), 0.04)
+    options = {"balance": balance, "null": null, "alternative": alternative}
+    fast, conic = (
+        Analysis(study_of(frame.assign(**columns)), Rosenbaum(gamma), solver=name, **options).test()
+        for name in ("decomposition", "conic")
+    )
+    assert fast.status == conic.status
+    assert fast.deviate == approx(conic.deviate, rel=1e-4, abs=1e-3, nan_ok=True)
+    assert all(abs(test.deviate) <= test.limit + 1e-6 for test in fast.constraints)

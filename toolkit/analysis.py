@@ -20,6 +20,7 @@ from toolkit.interfaces.balance import BalanceConstraint
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.nulls.sharp import SharpNull
+from toolkit.progress_bars import counted, tracked
 from toolkit.reports.curves import Curve, Frontier
 from toolkit.solvers.auto import Auto, as_solver
 from toolkit.solvers.solver import Solver
@@ -134,7 +135,8 @@ class Analysis:
             model = _vary(self.model, **{parameter: value})
             return any(tester.is_falsified(model, self.null) for tester in testers)
 
-        return last_gamma(falsified)[1]
+        with counted(falsified, "Residual sensitivity value") as holds:
+            return last_gamma(holds)[1]
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """The range of the effects that are not rejected; half-open for a one-sided alternative.
@@ -176,7 +178,7 @@ class Analysis:
         if self.balance:
             runs["unconstrained_"] = attrs.evolve(self, balance=None)._testers(diagnose=False)
         rows = []
-        for value in gammas:
+        for value in tracked(gammas, "Curve"):
             model, row = _vary(self.model, **{parameter: value}), {parameter: float(value)}
             for prefix, testers in runs.items():
                 cells = as_row(evaluate(testers, model, self.null))
@@ -195,7 +197,7 @@ class Analysis:
         validators.check_probability("alpha", alpha)
         testers = self._testers()
         rows = []
-        for gamma in gammas:
+        for gamma in tracked(gammas, "Frontier"):
             value = self._sensitivity_value(
                 testers, _vary(self.model, gamma=gamma), alpha, parameter
             )
@@ -246,7 +248,8 @@ class Analysis:
             decisions.add(decision)
             return decision is not Decision.RETAINED
 
-        value = last_gamma(not_retained)[0]
+        with counted(not_retained, "Sensitivity value") as holds:
+            value = last_gamma(holds)[0]
         return value if Decision.REJECTED in decisions else math.nan
 
     def _confidence_interval(
@@ -279,9 +282,12 @@ class Analysis:
         def end(sign: int) -> float:
             if sign not in signs:
                 return -sign * math.inf
-            return interval_end(
-                lambda effect: excluded(_vary(self.null, effect=effect), sign), centre, -sign * step
-            )
+            with counted(excluded, "Interval") as rules_out:
+                return interval_end(
+                    lambda effect: rules_out(_vary(self.null, effect=effect), sign),
+                    centre,
+                    -sign * step,
+                )
 
         return Interval(end(1), end(-1))
 

@@ -12,9 +12,18 @@ def compiled(function: _Function) -> _Function:
     Decorating imports numba, so keep kernels in a module that is imported when first needed.
     Division by zero gives infinity or nan, as in numpy.
     """
+    return _compile(function, fastmath=False)
+
+
+def vectorised(function: _Function) -> _Function:
+    """As `compiled`, but free to add terms in any order, which long sums need to be fast."""
+    return _compile(function, fastmath={"reassoc"})
+
+
+def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
     import numba
 
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": fastmath}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:

@@ -1,8 +1,11 @@
 """Progress bars for long work: shown in a terminal or a notebook, and never in a log."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
 
 _PATIENCE = 2.0  # Seconds of work before a bar appears.
 _wanted = True
@@ -47,6 +50,27 @@ def progress(description: str, total: int | None = None) -> Iterator[Callable[..
 
     with tqdm(desc=description, total=total, delay=_PATIENCE, leave=False, miniters=0) as bar:
         yield bar.update
+
+
+def tracked(items: Iterable[_Item], description: str) -> Iterator[_Item]:
+    """Go through the items with a progress bar."""
+    with progress(description, len(items) if isinstance(items, Sized) else None) as advance:
+        for item in items:
+            yield item
+            advance()
+
+
+@contextmanager
+def counted(function: Callable[..., _Item], description: str) -> Iterator[Callable[..., _Item]]:
+    """Give a function whose calls a progress bar counts."""
+    with progress(description) as advance:
+
+        def call(*arguments: object) -> _Item:
+            answer = function(*arguments)
+            advance()
+            return answer
+
+        yield call
 
 
 def _is_watched() -> bool:

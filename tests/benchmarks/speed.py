@@ -12,15 +12,17 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from tests import public_data
 from tests.designs import frame_of, matched_frame, study_of
-from toolkit import Analysis, NeymanNull, Study
+from toolkit import Analysis, NeymanNull, SharpNull, Study
 from toolkit.matching import full_match, pair_match
 from toolkit.simulation import PaperDesign
-from toolkit_balance import Univariate
+from toolkit_balance import Bonferroni, Univariate
 from toolkit_models import Rosenbaum, StratifiedAssignments, StratifiedOdds
 
 
@@ -162,6 +164,47 @@ def weak_program():
     )
 
 
+def constraints():
+    rng, z = np.random.default_rng(0), np.tile([1, 0], 5000)
+    noise = rng.standard_normal(10_000)
+    columns = {f"x{k}": rng.standard_normal(10_000) + 0.5 * noise for k in range(100)}
+    study = Study.from_arrays(z, 0.6 * z + noise, np.arange(10_000) // 2, covariates=columns)
+    times = {}
+    for count in (10, 30, 100):
+        analysis = partial(
+            Analysis, study, Rosenbaum(2.5), balance=Bonferroni(list(columns)[:count])
+        )
+        times[count] = median_seconds(lambda analysis=analysis: analysis().test(), 3)
+        report(
+            f"5,000 pairs, {count} constraints", times[count], f"{times[count] / times[10]:.1f}x"
+        )
+    weak = partial(analysis, null=NeymanNull())
+    report("The same, the weak null, one call", seconds(weak().test))
+
+
+def tails():
+    outcomes = {
+        "lognormal": np.exp,
+        "0/1": lambda y: y > 1.5,
+        "rare costs": lambda y: np.exp(y) * (y > 2.5),
+        "five-point": lambda y: y.round().clip(-2, 2),
+    }
+    for (size, treated), (name, outcome) in product([(2, 1), (11, 1), (20, 6)], outcomes.items()):
+        frame = frame_of([size] * (2000 // size), [treated] * (2000 // size), effect=0.5)
+        study = study_of(frame.assign(y=outcome(frame["y"]), x=frame["x"] - 0.4 * frame["z"]))
+        for balance in (None, Univariate("x")):
+            test = partial(Analysis, study, StratifiedOdds(1.5), balance=balance)
+            normal, accurate = (
+                median_seconds(test(null=SharpNull(tail=tail)).test, 15)
+                for tail in ("normal", "accurate")
+            )
+            work = f"2,000 units, {treated} of {size} treated, {name}, constraint: {bool(balance)}"
+            report(work, accurate, f"{accurate / normal:.1f}x the normal tail")
+    study = Study.from_differences(np.repeat([1, -1, 0], [31_000, 29_000, 40_000]))
+    analysis = Analysis(study, Rosenbaum(1.03), null=SharpNull(tail="accurate"))
+    report("100,000 pairs, 0/1, exact tail", median_seconds(analysis.test, 3))
+
+
 def matching():
     frame = PaperDesign(units=1000).unmatched(0)
     for match in (full_match, pair_match):
@@ -193,6 +236,8 @@ BENCHMARKS = {
         strata,
         assignments,
         weak_program,
+        constraints,
+        tails,
         matching,
         start_up,
     )

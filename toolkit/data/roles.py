@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from toolkit.arrays import Floats
 from toolkit.data.cells import distinct_cells
@@ -23,7 +24,7 @@ _CHANCE = 1e-9  # A likeness that is more probable than this may be a coincidenc
 _TOLERANCE = 1e-5  # Of a score's spread: a copy may have been stored in single precision.
 _FEWEST_RANKED = 50  # With fewer values, a close correlate can rank the units alike.
 _FEW_LABELS = 10
-_GLANCE = 50  # Nearly every score differs from both in the first few sets.
+_GLANCE = 1000  # Units. Nearly every score differs from both in the first few sets.
 
 
 def role_error(subject: str, role: str) -> DataError:
@@ -40,14 +41,11 @@ def refuse_disguised(study: Study, values: Floats, subject: str) -> None:
     outcome. A score that only correlates with them, however closely, is a fair one.
     """
     sets = study.sets
-    first = Sets(sets.sizes[:_GLANCE], sets.labels[:_GLANCE])
-    for role, target in (
-        ("treatment", study.treatment.astype(np.float64)),
-        ("outcome", study.outcome),
-    ):
-        glance = values[: first.edges[-1]], target[: first.edges[-1]]
-        multiple = _is_multiple(first, *glance) and _is_multiple(sets, values, target)
-        monotone = _is_monotone(*glance) and _is_monotone(values, target)
+    for role, column in (("treatment", study.treatment), ("outcome", study.outcome)):
+        if _orders_differently(sets, values, column):
+            continue
+        target = column.astype(float)
+        multiple, monotone = _is_multiple(sets, values, target), _is_monotone(values, target)
         if (multiple and sets.centre(values).any() and _beyond_chance(sets, target)) or (
             monotone and len(np.unique(target)) >= _FEWEST_RANKED
         ):
@@ -66,6 +64,15 @@ def refuse_column(study: Study, column: Column) -> None:
         forms = [(codes == code) * 1.0 for code in range(len(labels)) if len(labels) <= _FEW_LABELS]
     for values in forms:
         refuse_disguised(study, values, describe(column))
+
+
+def _orders_differently(sets: Sets, values: Floats, target: NDArray[Any]) -> bool:
+    """A quick proof of innocence: within sets the two rise together, and also move apart."""
+    x, y, index = values[:_GLANCE], target[:_GLANCE].astype(float), sets.index[:_GLANCE]
+    with np.errstate(over="ignore", invalid="ignore"):
+        together = (x[1:] - x[:-1]) * (y[1:] - y[:-1]) * (index[1:] == index[:-1])
+    most, least = together.max(), together.min()
+    return bool(min(most, -least) > _TOLERANCE * max(most, -least))
 
 
 def _is_multiple(sets: Sets, values: Floats, target: Floats) -> bool:

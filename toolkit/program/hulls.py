@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toolkit.arrays import Floats, Integers, Unsigned
-from toolkit.compilation import compiled
+from toolkit.compilation import vectorised
 from toolkit.program.elimination import solve_in_place
 
 
@@ -34,12 +34,14 @@ class Hulls:
         room = statistics + 2
         self.point = np.zeros(units)
         self._edges = edges.view(np.uintp)
-        self._scores = scores
+        # A unit's scores lie together, which matters when there are many statistics.
+        self._scores = np.ascontiguousarray(scores.T)
         self._vertices = np.zeros((room, units))
         self._shares = np.zeros((room, sets))
         self._counts = np.zeros(sets, dtype=np.intp)
-        self._moments = np.zeros((2, statistics, sets))
+        self._moments = np.zeros((2, sets, statistics))
         self._means, self._variances = self._moments
+        self._ones = np.ones(sets)
 
     def linearize(self, a: Floats, b: Floats) -> Floats:
         """Weights whose product with any p is at least the objective, and equal at the point."""
@@ -53,23 +55,23 @@ class Hulls:
         if not vertex.flags.carray:  # Another layout would compile the kernel again.
             vertex = vertex.copy()
         outcome = _absorb(self._edges, self._scores, b, weights, vertex, self.point, *state)
-        totals = np.add.reduce(self._moments, axis=2)
+        totals = self._ones @ self._moments
         return Step(totals[0], totals[1], *outcome)
 
 
-@compiled
+@vectorised
 def _linearize(
     edges: Unsigned, scores: Floats, means: Floats, a: Floats, b: Floats, weights: Floats
 ) -> None:
-    for k in range(len(scores)):
-        x, on_mean, on_variance = scores[k], a[k], b[k]
-        for i in range(len(edges) - 1):
-            centre = means[k, i]
-            for j in range(edges[i], edges[i + 1]):
-                weights[j] += on_mean * x[j] + on_variance * (x[j] - centre) ** 2
+    for i in range(len(edges) - 1):
+        for j in range(edges[i], edges[i + 1]):
+            weight = 0.0
+            for k in range(len(a)):
+                weight += a[k] * scores[j, k] + b[k] * (scores[j, k] - means[i, k]) ** 2
+            weights[j] = weight
 
 
-@compiled
+@vectorised
 def _absorb(
     edges: Unsigned,
     scores: Floats,
@@ -83,7 +85,7 @@ def _absorb(
     means: Floats,
     variances: Floats,
 ) -> tuple[float, bool, float, float]:
-    room, statistics = len(vertices), len(scores)
+    room, statistics = len(vertices), len(b)
     values, mixture = np.empty(room), np.empty(room)
     offsets, system = np.empty((room, statistics)), np.empty((room, room))
     maximum, moved, defect, shortfall = 0.0, False, 0.0, 0.0
@@ -115,10 +117,11 @@ def _absorb(
                 value += vertices[v, j] * weights[j]
             values[v] = value
             for k in range(statistics):
-                offset = -means[k, i]
-                for j in range(first, last):
-                    offset += vertices[v, j] * scores[k, j]
-                offsets[v, k] = offset
+                offsets[v, k] = -means[i, k]
+            for j in range(first, last):
+                chance = vertices[v, j]
+                for k in range(statistics):
+                    offsets[v, k] += chance * scores[j, k]
         _best_mixture(values, offsets, b, mixture, count, system)
 
         kept = 0
@@ -138,16 +141,19 @@ def _absorb(
         counts[i] = kept
 
         for k in range(statistics):
-            mean = variance = 0.0
-            for j in range(first, last):
-                mean += point[j] * scores[k, j]
-            for j in range(first, last):
-                variance += point[j] * (scores[k, j] - mean) ** 2
-            means[k, i], variances[k, i] = mean, variance
+            means[i, k] = variances[i, k] = 0.0
+        for j in range(first, last):
+            chance = point[j]
+            for k in range(statistics):
+                means[i, k] += chance * scores[j, k]
+        for j in range(first, last):
+            chance = point[j]
+            for k in range(statistics):
+                variances[i, k] += chance * (scores[j, k] - means[i, k]) ** 2
     return maximum, moved, defect, shortfall
 
 
-@compiled
+@vectorised
 def _best_mixture(
     values: Floats, offsets: Floats, b: Floats, mixture: Floats, count: int, system: Floats
 ) -> None:
@@ -186,7 +192,7 @@ def _best_mixture(
         mixture[blocking] = -1.0
 
 
-@compiled
+@vectorised
 def _newton_system(
     values: Floats,
     offsets: Floats,

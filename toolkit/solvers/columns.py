@@ -25,11 +25,19 @@ class Columns:
         return self._variance[: len(self._points)]
 
     def add(self, allocation: Allocation) -> None:
+        """Add a column with no share, unless it is the first."""
         if len(self._points) == self._room:
-            self._merge_lightest()
+            self._make_room()
+        self._append(allocation, 0.0 if self._points else 1.0)
+
+    def _append(self, allocation: Allocation, share: float) -> None:
         self._excess[len(self._points)] = allocation.excess
         self._variance[len(self._points)] = allocation.variance
         self._points.append(allocation.point)
+        self.shares = np.concatenate([self.shares, [share]])
+
+    def choose_latest(self) -> None:
+        self.shares = np.eye(1, len(self._points), len(self._points) - 1)[0]
 
     def snapshot(self) -> "Mixture":
         """The current mixture, with its point left unformed because that is costly."""
@@ -37,11 +45,12 @@ class Columns:
             list(self._points), self.shares, self.shares @ self.excess, self.shares @ self.variance
         )
 
-    def _merge_lightest(self) -> None:
-        """Make room without losing the current mixture, and so without losing feasibility."""
-        order = np.argsort(self.shares)
-        light, heavy = order[:3], order[3:]
-        weights = self.shares[light] / self.shares[light].sum()
+    def _make_room(self) -> None:
+        """Merge the lightest, oldest columns. That keeps the mixture, and so feasibility."""
+        order = np.argsort(self.shares, kind="stable")
+        light, heavy = order[:3], np.sort(order[3:])
+        share = self.shares[light].sum()
+        weights = self.shares[light] / share if share else np.full(3, 1 / 3)
         merged = Mixture(
             [self._points[c] for c in light],
             weights,
@@ -50,8 +59,9 @@ class Columns:
         )
         self._excess[: len(heavy)] = self._excess[heavy]
         self._variance[: len(heavy)] = self._variance[heavy]
-        self._points = [self._points[c] for c in heavy]
-        self.add(merged.allocation())
+        self._points, self.shares = [self._points[c] for c in heavy], self.shares[heavy]
+        if share:
+            self._append(merged.allocation(), share)
 
 
 class Mixture:

@@ -4,26 +4,28 @@ docs/solver.md derives the bounds.
 """
 
 import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.errors import SolverError
 from toolkit.program.program import LARGEST_MEAN, Program, Solution, deviate
-from toolkit.solvers.columns import Columns, Mixture
+from toolkit.progress_bars import progress
+from toolkit.solvers.ascent import ascend_to_optimum, falsified_by_ascent
+from toolkit.solvers.columns import Mixture
+from toolkit.solvers.pricing import SLACK, Prices, Pricing
 from toolkit.solvers.separable import TIE_BREAK, at_zero_excess
 from toolkit.solvers.solver import Solver, require_oracle
 
-# Balance constraints are relaxed by this much, in standard deviations under randomization, so
-# that a program on the edge of feasibility still has an interior. Relaxing is conservative.
-_SLACK = 1e-9
 # The master problem and the oracle are solved to these fractions of the current gap.
 _MASTER = 0.05
 _ORACLE = 0.3
 # Stands in for the infinite deviate of an allocation with no variance.
 _LARGEST_TARGET = 1e6
+# From this many balance tests on, rounds of quasi-Newton ascent prepare the master's columns.
+_MANY_TESTS = 8
 
 
 @attrs.frozen(kw_only=True)
@@ -48,76 +50,47 @@ class Decomposition(Solver):
         self, program: Program, *, critical: float | None = None, restart: object = None
     ) -> Solution:
         require_oracle(program, "decomposition")
-        return _Search(self, program, critical).run(restart)
-
-
-@attrs.frozen(eq=False)
-class _Prices:
-    """Weights on the excesses and variances, and what they prove.
-
-    Every feasible allocation has ``a[0] e[0] - b[0] V[0] >= floor``.
-    """
-
-    a: Floats
-    b: Floats
-    floor: float
-
-    def least_deviate(self, sign: float) -> float:
-        """As ``sign e >= floor + b V >= 2 sqrt(floor b V)``, a bound on the deviate."""
-        if self.a[0] != sign or self.floor < 0:
-            return -math.inf
-        return 2 * math.sqrt(self.floor * self.b[0])
+        with progress("Solving") as advance:
+            pricing = Pricing(program, self.max_iterations, advance)
+            return _Search(pricing, self.tolerance, critical).run(restart)
 
 
 class _Search:
     """The state of one solve."""
 
-    def __init__(self, settings: Decomposition, program: Program, critical: float | None) -> None:
-        self.settings, self.program, self.critical = settings, program, critical
-        self.limits = np.concatenate([[0.0], program.limits - program.margins])
-        self.margins = np.concatenate([[0.0], program.margins])
-        self.columns = Columns(len(self.limits))
-        self.calls = 0
+    def __init__(self, pricing: Pricing, tolerance: float, critical: float | None) -> None:
+        self.pricing, self.program, self.critical = pricing, pricing.program, critical
+        self.limits, self.columns = self.pricing.limits, self.pricing.columns
         self.sign = 1.0
-        self.damping = min(0.25 * len(program.limits), 0.7)
+        self.damping = min(0.25 * len(self.program.limits), 0.7)
         # In units of the deviate z: the gap in z^2 is about 2 z times as large.
-        self.precision = 0.45 * settings.tolerance
+        self.precision = 0.45 * tolerance
 
     def run(self, restart: object) -> Solution:
         a, b = np.zeros_like(self.limits), np.zeros_like(self.limits)
-        if isinstance(restart, _Prices) and len(restart.a) == len(a):
+        if isinstance(restart, Prices) and len(restart.a) == len(a):
             a, b = restart.a, restart.b
         elif not self.program.two_sided:
             a[0], b[0] = 1.0, TIE_BREAK
-        first = self.price(a, b, 1e-2 if b[0] > TIE_BREAK else 0.0)
-        feasible = self.find_feasible()
+        first = self.pricing.price(a, b, 1e-2 if b[0] > TIE_BREAK else 0.0)
+        many = len(self.program.limits) >= _MANY_TESTS
+        feasible = None if many and falsified_by_ascent(self.pricing) else self.find_feasible()
         if feasible is None:
             return Solution(solver="decomposition", restart=restart)
-        return self.minimize(feasible, first)
-
-    def price(self, a: Floats, b: Floats, tolerance: float) -> _Prices:
-        """Call the oracle, keep its allocation as a column, and return what the call proves."""
-        self.calls += 1
-        if self.calls > self.settings.max_iterations:
-            raise SolverError(
-                f"The decomposition solver did not converge in {self.settings.max_iterations} "
-                'iterations. Raise max_iterations or tolerance, or use solver="conic".'
-            )
-        allocation, floor = self.program.region.support(a, b, tolerance)
-        self.columns.add(allocation)
-        # Under constraint k, a e - b V is at most (a limit)^2 / 4b + |a| margin.
-        for k in range(1, len(a)):
-            if a[k]:
-                floor -= (a[k] * self.limits[k]) ** 2 / (4 * b[k]) + abs(a[k]) * self.margins[k]
-        return _Prices(a, b, floor)
+        self.sign = -1.0 if self.program.two_sided and feasible.excess[0] < 0 else 1.0
+        ascent: Iterator[Prices] = iter(())
+        if many:
+            start = feasible.allocation()
+            ascent = ascend_to_optimum(self.pricing, start, first, self.sign, self.is_settled)
+        return self.minimize(feasible, first, ascent)
 
     def mix(self, sign: float, tolerance: float) -> tuple[Mixture, Floats, Floats]:
-        from toolkit.solvers.master import solve_master
+        from toolkit.solvers.master import Master, solve_master
 
         columns = self.columns
-        columns.shares, a, b = solve_master(
-            columns.excess, columns.variance, self.limits, self.margins, sign, _SLACK, tolerance
-        )
+        moments = columns.excess, columns.variance
+        master = Master(*moments, self.limits, self.pricing.margins, sign, SLACK, tolerance)
+        columns.shares, a, b = solve_master(master)
         return columns.snapshot(), a, b
 
     def violation(self, mixture: Mixture) -> float:
@@ -125,18 +98,17 @@ class _Search:
 
     def find_feasible(self) -> Mixture | None:
         """Find a mixture that passes the balance tests, or prove that there is none."""
-        self.columns.shares = np.ones(1)
+        self.columns.choose_latest()
         mixture = self.columns.snapshot()
-        while (violation := self.violation(mixture)) > _SLACK / 2:
-            mixture, a, b = self.mix(0.0, max(_MASTER * min(violation, 1.0), _SLACK / 50))
+        while (violation := self.violation(mixture)) > SLACK / 2:
+            mixture, a, b = self.mix(0.0, max(_MASTER * min(violation, 1.0), SLACK / 50))
             violation = self.violation(mixture)
-            if violation > _SLACK / 2 and self.price(a, b, violation / 10).floor > _SLACK / 10:
+            if violation > SLACK / 2 and self.pricing.price(a, b, violation / 10).falsify:
                 return None
         return mixture
 
-    def minimize(self, start: Mixture, prices: _Prices) -> Solution:
-        """Close the bounds on the deviate, starting from a feasible mixture."""
-        self.sign = -1.0 if self.program.two_sided and start.excess[0] < 0 else 1.0
+    def minimize(self, start: Mixture, prices: Prices, ascent: Iterator[Prices]) -> Solution:
+        """Close the bounds on the deviate, from a feasible mixture. `ascent` has first turn."""
         best, iterates, gap = start, [], 1.0
         least_excess = prices.floor if prices.a[0] == self.sign else -math.inf
         smoothing = 0.0
@@ -155,8 +127,10 @@ class _Search:
             gap = min(upper - lower, upper if upper > self.precision else 1.0, 1.0)
             a[1:] += smoothing * (prices.a[1:] - a[1:])
             b[1:] += smoothing * (prices.b[1:] - b[1:])
-            latest = self.price(a, b, _ORACLE * gap * math.sqrt(best.variance[0]))
-            least_excess = max(least_excess, latest.floor)
+            tolerance = _ORACLE * gap * math.sqrt(best.variance[0])
+            latest = next(ascent, None) or self.pricing.price(a, b, tolerance)
+            if latest.a[0] == self.sign:
+                least_excess = max(least_excess, latest.floor)
             if latest.least_deviate(self.sign) >= prices.least_deviate(self.sign):
                 prices = latest
             lower, upper = self.bounds(best, prices, least_excess)
@@ -191,12 +165,12 @@ class _Search:
         old, new = (
             self.sign * m.excess[0] - target * math.sqrt(m.variance[0]) for m in (best, mixture)
         )
-        if new < old and self.violation(mixture) <= 2 * _SLACK:
+        if new < old and self.violation(mixture) <= 2 * SLACK:
             best = mixture
         b[0] = max(self.target(best) / (2 * math.sqrt(mixture.variance[0]) or 1.0), 1e-12)
         return best, a, b
 
-    def bounds(self, best: Mixture, prices: _Prices, least_excess: float) -> tuple[float, float]:
+    def bounds(self, best: Mixture, prices: Prices, least_excess: float) -> tuple[float, float]:
         """The bounds on the deviate or, once it can be negative, on that at the largest mean."""
         lower, upper = prices.least_deviate(self.sign), self.deviate(best)
         if self.program.two_sided or not (upper or best.variance[0]):
