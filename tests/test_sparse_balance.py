@@ -32,7 +32,8 @@ def with_carriers(treated, controls):
     first = frame.groupby(["set", "z"]).cumcount() == 0
     in_treated = (frame["set"] < treated) & (frame["z"] == 1)
     in_controls = frame["set"].between(50, 49 + controls) & (frame["z"] == 0) & first
-    return study_of(frame.assign(x=(in_treated | in_controls).astype(int)))
+    x = (in_treated | in_controls).astype(int)
+    return study_of(frame.assign(x=x, y=frame["y"] - 6 * x))
 
 
 @pytest.mark.parametrize("null", [SharpNull(), NeymanNull()], ids=repr)

@@ -16,6 +16,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+from scipy.stats import rankdata
 
 from tests import public_data
 from tests.designs import frame_of, matched_frame, study_of
@@ -187,6 +188,7 @@ def tails():
         "lognormal": np.exp,
         "0/1": lambda y: y > 1.5,
         "rare costs": lambda y: np.exp(y) * (y > 2.5),
+        "ranks": rankdata,
         "five-point": lambda y: y.round().clip(-2, 2),
     }
     for (size, treated), (name, outcome) in product([(2, 1), (11, 1), (20, 6)], outcomes.items()):

@@ -51,7 +51,9 @@ def invert(law: Tilted, *, on_lattice: bool, rough: bool) -> Series:
     """
     if on_lattice:
         steps = [math.ceil(reach) for reach in _window(law, EXACT)]
-        if sum(steps) <= 2 * (_FEW if rough else _MOST):
+        # A stratum's factor costs about as much as one matched set's for each of its angles.
+        most = _FEW if rough else _MOST if law.groups.drawn.max() == 1 else 2 * _FEW
+        if sum(steps) <= 2 * most:
             return _lattice_series(law, *steps)
     below, above = _window(law, _NEGLIGIBLE)
     margin = 0.02 * (below + above) + 1e-9 * law.groups.x.max()

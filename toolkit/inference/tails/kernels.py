@@ -111,8 +111,9 @@ def transform(
                     phases[j] = complex(math.cos(k * spacing * x[j]), math.sin(k * spacing * x[j]))
                 factor += counts[j] * q[j] * phases[j]
             if drawn[i] > 1:
-                factor = _stratum(groups, i, q, phases, floor * masses[i], 0j, shares)
-                factor *= 1 / masses[i]
+                # The smaller the product is already, the less this factor's digits matter.
+                needed = floor * masses[i] / math.sqrt(product.real**2 + product.imag**2)
+                factor = _stratum(groups, i, q, phases, needed, 0j, shares) * (1 / masses[i])
             reached[i], factors[i] = k, factor
             product *= factor
             # No factor exceeds 1, so most frequencies are finished after a few sets.

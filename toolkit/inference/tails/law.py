@@ -31,9 +31,10 @@ class Law:
     """
 
     def __init__(self, total: Total, chances: Floats, *, rough: bool = False) -> None:
-        self._total, self._chances = total, chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        groups, firsts, self._group_of = _grouped(total, self._chances)
-        log_odds, log_norm = _fitted_odds(groups, self._chances[firsts])
+        groups, self._group_of = _grouped(total, chances)
+        means = np.bincount(self._group_of, chances) / groups.counts
+        self._chances = means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        log_odds, log_norm = _fitted_odds(groups, self._chances)
         self._law, log_tilted = _saddlepoint(groups, log_odds, total.observed)
         self._series = series = invert(self._law, on_lattice=total.on_lattice, rough=rough)
         exponent = log_tilted + series.log_mass - log_norm - self._law.t * total.observed
@@ -47,23 +48,24 @@ class Law:
         """
         law, series, chances = self._law, self._series, self._chances
         shares = np.zeros(len(law.q))
-        transform(law.groups, law.q, series.spacing, series.weights, series.floor, shares)
-        given_tail = (shares[self._group_of] / series.expectation).clip(0, 1)
-        alone = (self._total.drawn == 1)[self._total.sets.index]
-        return (given_tail - chances) / np.where(alone, chances, chances * (1 - chances))
+        weights = series.weights * (np.abs(series.values) > 1e-4)  # A direction needs few digits.
+        transform(law.groups, law.q, series.spacing, weights, 1e-6, shares)
+        given_tail = (shares / series.expectation).clip(0, 1)
+        alone = np.repeat(law.groups.drawn == 1, np.diff(law.groups.edges))
+        slopes = (given_tail - chances) / np.where(alone, chances, chances * (1 - chances))
+        return slopes[self._group_of]
 
 
-def _grouped(total: Total, chances: Floats) -> tuple[Groups, Integers, Integers]:
-    """Merge identical members where there are strata. Also each group's first, and the inverse."""
-    order, starts = np.arange(len(chances)), np.ones(len(chances), dtype=bool)
-    if total.drawn.max() > 1:
-        keys = np.array([chances.round(13), total.values, total.sets.index])
-        order = np.lexsort(keys)
-        starts[1:] = np.diff(keys[:, order]).any(axis=0)
+def _grouped(total: Total, chances: Floats) -> tuple[Groups, Integers]:
+    """Merge a set's members of one value and, in a stratum, one chance. Also each one's group."""
+    in_stratum = (total.drawn > 1)[total.sets.index]
+    keys = np.array([chances.round(13) * in_stratum, total.values, total.sets.index])
+    order = np.lexsort(keys)
+    starts = np.append(True, np.diff(keys[:, order]).any(axis=0))
     firsts, group_of = order[starts], np.empty_like(order)
     group_of[order] = np.cumsum(starts) - 1
     edges = np.concatenate([[0], np.cumsum(np.bincount(total.sets.index[firsts]))])
-    return Groups(edges, total.drawn, np.bincount(group_of), total.values[firsts]), firsts, group_of
+    return Groups(edges, total.drawn, np.bincount(group_of), total.values[firsts]), group_of
 
 
 def _fitted_odds(groups: Groups, chances: Floats) -> tuple[Floats, float]:

@@ -127,7 +127,7 @@ class _Search:
         """Climb on the rough tail, and then on the final one if the two differ much."""
         rough, top = self.climb(self.law(chances, rough=True), chances, enough, rough=True)
         law = rough if rough.is_final else self.law(top)
-        if law.tail > 0.95 * rough.tail:
+        if law.tail > 0.95 * rough.tail or len(self.total.sets) > _FEW_SETS:
             return law, top
         return self.climb(law, top, enough, rough=False)
 
