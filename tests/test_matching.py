@@ -1,16 +1,26 @@
-"""Optimal matching, against brute force."""
+"""Optimal matching, against brute force and a dense solver."""
 
+import re
+import sys
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy.special import logit
-from scipy.stats import rankdata
 
-from toolkit import DataError, DataWarning
-from toolkit.matching import full_match, pair_match, standardized_differences
+from tests.matching_reference import (
+    brute_force,
+    dense_optimum,
+    distances,
+    permitted,
+    raw_table,
+    summarize,
+)
+from toolkit import DataError, DataWarning, SolverError, progress_bars
+from toolkit.matching import cover, flow, full_match, pair_match, standardized_differences
+from toolkit.simulation import PaperDesign
 
 
 def small_frame(seed, treated):
@@ -25,42 +35,92 @@ def small_frame(seed, treated):
     return pd.DataFrame({"z": z, "a": x[0], "b": x[1], "e": rng.uniform(0.1, 0.9, 7)})
 
 
-def distances(frame):
-    ranks = rankdata(frame[["a", "b"]], axis=0)
-    covariance = np.cov(ranks.T)
-    rescale = np.diag(np.sqrt(np.var(np.arange(7), ddof=1) / np.diag(covariance)))
-    differences = ranks[frame["z"]][:, None] - ranks[~frame["z"]][None]
-    return np.einsum(
-        "ijk,kl,ijl->ij", differences, np.linalg.pinv(rescale @ covariance @ rescale), differences
-    )
-
-
 @pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
 @pytest.mark.parametrize("size", [None, 2, 3])
 @pytest.mark.parametrize("caliper", [None, 0.8])
-def test_matches_cover_the_most_units_at_the_least_distance(size, caliper):
-    for seed, treated in product(range(8), (2, 3, 5)):
+@pytest.mark.parametrize("covariates", [["a", "b"], ["a"]])
+def test_matches_are_the_best_by_units_then_distance_then_sets_then_evenness(
+    size, caliper, covariates
+):
+    for seed, treated in product(range(12), (2, 3, 5)):
         frame = small_frame(seed, treated)
-        costs, z, log_odds = distances(frame), frame["z"].to_numpy(), logit(frame["e"].to_numpy())
-        allowed = np.abs(log_odds[z][:, None] - log_odds[~z]) <= (caliper or np.inf) * log_odds.std(
-            ddof=1
-        )
-        graphs = np.array(list(product([0, 1], repeat=costs.size))).reshape(-1, *costs.shape)
-        degrees = np.hstack([graphs.sum(axis=1), graphs.sum(axis=2)])
-        legal = (graphs <= allowed).all(axis=(1, 2)) & (degrees.max(axis=1) < (size or 9))
-        covered = np.where(legal, (degrees > 0).sum(axis=1), -1)
-        least = (graphs * costs).sum(axis=(1, 2))[covered == covered.max()].min()
-
+        costs, allowed = distances(frame, covariates), permitted(frame, caliper)
         sets = full_match(
-            frame, "z", ["a", "b"], max_set_size=size, caliper=caliper, propensity=caliper and "e"
+            frame, "z", covariates, max_set_size=size, caliper=caliper, propensity=caliper and "e"
         )
-        together = sets[z][:, None] == sets[~z]
-        assert np.sum(~np.isnan(sets)) == covered.max()
-        assert costs[together].sum() == approx(least, abs=1e-9)
-        assert allowed[together].all()
-        counts = frame.groupby(sets)["z"].agg(["sum", "size"])
-        assert (np.minimum(counts["sum"], counts["size"] - counts["sum"]) == 1).all()
-        assert (counts["size"] <= (size or 9)).all()
+        check_sets(frame, sets, allowed, size)
+        assert summarize(sets, frame["z"], costs) == approx(
+            brute_force(costs, allowed, size), abs=1e-9
+        )
+
+
+def check_sets(frame, sets, allowed, size):
+    z = frame["z"].to_numpy()
+    assert allowed[sets[z, None] == sets[~z]].all()
+    counts = frame.groupby(sets)["z"].agg(["sum", "size"])
+    assert (np.minimum(counts["sum"], counts["size"] - counts["sum"]) == 1).all()
+    assert (counts["size"] <= (size or np.inf)).all()
+    assert counts.index.tolist() == list(range(1, len(counts) + 1))
+
+
+def check_against_dense(frame, names, size=None, caliper=None, exact=None):
+    costs, allowed, z = distances(frame, names), permitted(frame, caliper), frame["z"].to_numpy()
+    if exact:
+        allowed &= frame[exact].to_numpy()[z, None] == frame[exact].to_numpy()[~z]
+    options = {"max_set_size": size, "caliper": caliper, "propensity": caliper and "e"}
+    sets = full_match(frame, "z", names, exact=exact, **options)
+    check_sets(frame, sets, allowed, size)
+    assert summarize(sets, z, costs)[:2] == approx(dense_optimum(costs, allowed, size), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
+@pytest.mark.parametrize("size", [None, 2, 4])
+@pytest.mark.parametrize("options", [{}, {"caliper": 0.1}, {"exact": "site", "caliper": 1}])
+@pytest.mark.parametrize("design", [{"covariates": 1}, {"covariates": 6}, {"levels": 4}])
+def test_the_sparse_match_is_as_good_as_a_dense_one(size, options, design, monkeypatch):
+    monkeypatch.setattr(cover, "_FEW_PROFILES", 10)  # So that these tables count as large.
+    check_against_dense(*raw_table(400, intercept=-0.5, **design), size, **options)
+
+
+def test_arms_that_lie_far_apart_are_matched_optimally():
+    frame, names = raw_table(300, 4)
+    frame[names] = frame[names].add(8 * frame["z"], axis=0)
+    check_against_dense(frame, names)
+
+
+def test_the_solvers_own_process_gives_the_same_match(monkeypatch):
+    frame, names = raw_table(200)
+    here = full_match(frame, "z", names)
+    monkeypatch.setattr(flow, "_MOST_ARCS_IN_PROCESS", 0)
+    assert np.array_equal(full_match(frame, "z", names), here)
+    monkeypatch.setattr(flow, "_CHILD", "raise MemoryError")
+    with pytest.raises(SolverError, match="MemoryError"):
+        full_match(frame, "z", names)
+
+
+def test_a_wrong_answer_from_the_solver_is_caught(monkeypatch):
+    solve = flow._solve_here
+    monkeypatch.setattr(flow, "_solve_here", lambda net: solve([*net[:-1], net[-1][::-1].copy()]))
+    frame, names = raw_table(50)
+    with pytest.raises(SolverError, match="optimality"):
+        full_match(frame, "z", names)
+
+
+def test_the_papers_design_keeps_the_labels_that_the_first_release_gave():
+    recorded = np.loadtxt(Path(__file__).parent / "fixtures" / "paper_design_sets.txt")
+    for seed, labels in enumerate(recorded):
+        study = PaperDesign(units=200)(seed)
+        assert np.array_equal(study.to_rows(study.column("set")), labels)
+
+
+def test_a_terminal_sees_the_progress_of_a_match(monkeypatch, capsys):
+    frame, names = raw_table(300)
+    monkeypatch.setattr(progress_bars, "_PATIENCE", 0)
+    full_match(frame, "z", names)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    full_match(frame, "z", names)
+    assert re.search("Matching.*/300", capsys.readouterr().err)
 
 
 def test_spare_controls_are_expected_but_unmatched_treated_units_draw_a_warning():
@@ -78,10 +138,11 @@ def test_the_default_caliper_uses_a_logistic_propensity():
     assert 0 < frame.groupby(sets)["x"].agg(np.ptp).max() <= 0.05 * frame["x"].std()
 
 
-def test_a_problem_past_the_limit_is_refused():
-    frame = {"z": np.arange(20_000) % 2, "x": np.arange(20_000)}
-    with pytest.raises(DataError, match="limit is 25,000,000"):
+def test_the_limit_counts_distinct_units():
+    frame = {"z": np.arange(100_002) % 2, "x": np.arange(100_002), "g": np.arange(100_002) % 3}
+    with pytest.raises(DataError, match="limit is 2,500,000,000"):
         full_match(frame, "z", ["x"])
+    assert full_match(frame, "z", ["g"]).max() == 50_001
 
 
 def test_standardized_differences_weigh_controls_to_the_treated():

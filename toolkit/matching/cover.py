@@ -1,59 +1,145 @@
-"""Least-cost edge covers of a bipartite graph, each by one assignment problem.
+"""The best match of two arms, as a cover of their units by edges.
 
-An infinite cost forbids an edge. As many vertices as possible are covered.
+In order of priority: the most units covered, the least total distance, the most sets, and the
+least sum of squared set sizes. Such a cover is made of stars, since an edge that both of its ends
+can spare only adds distance or costs a set.
+
+As a flow, each row's unit sends one to a column's unit. A hub supplies and collects the further
+edges of a star's centre, and two more nodes stand in as partners of the units left out.
 """
 
+import attrs
 import numpy as np
 
-from toolkit.arrays import Floats, Integers
+from toolkit.arrays import Integers
+from toolkit.matching.flow import UNLIMITED, Arcs
+from toolkit.matching.graph import TIED, Graph, Prices, Ties
+from toolkit.matching.pricing import KEPT_EDGES, Flow, Report, optimal_flow, promising_edges
 
-Edges = tuple[Integers, Integers]
-
-
-def free_cover(costs: Floats) -> Edges:
-    """Every vertex takes its cheapest edge, unless sharing an edge saves more than it costs."""
-    row_least, column_least = costs.min(axis=1), costs.min(axis=0)
-    row_has, column_has = np.isfinite(row_least), np.isfinite(column_least)
-    saving = np.add.outer(np.where(row_has, row_least, 0), np.where(column_has, column_least, 0))
-    rows, columns = _profitable_pairs(costs - saving)
-    row_has[rows] = column_has[columns] = False
-    lone_rows, lone_columns = np.flatnonzero(row_has), np.flatnonzero(column_has)
-    return _stars(
-        np.concatenate([rows, lone_rows, costs[:, lone_columns].argmin(axis=0)]),
-        np.concatenate([columns, costs[lone_rows].argmin(axis=1), lone_columns]),
-    )
+_FEW_PROFILES = 1000  # With no more in one arm, a match needs no coarser one to start from.
+_MOST_DENSE_DISTANCES = 25_000_000
 
 
-def capped_cover(costs: Floats, degree: int) -> Edges:
-    """No vertex has more than `degree` edges.
+def best_cover(graph: Graph, degree: int, report: Report) -> tuple[Integers, Integers]:
+    """The units at the two ends of each edge, when no unit has more than `degree` edges."""
+    fewer, more = sorted(int(arm.counts.sum()) for arm in (graph.rows, graph.columns))
+    if degree == 1 and fewer <= _FEW_PROFILES and fewer * more <= _MOST_DENSE_DISTANCES:
+        return _dense_pairs(graph)
+    network = _Network.of(graph, min(degree, more))
+    flow = network.shortest(report)
+    if degree > 1:
+        flow = network.evenest(flow, report)
+    rows, columns = graph.ends(np.repeat(flow.edges, flow.on_edges))
+    return graph.rows.deal(rows), graph.columns.deal(columns)
 
-    Each vertex gets that many copies, and a reward that outweighs any cost for using the first.
-    """
-    rows, columns = costs.shape
-    reward = 1 + (rows + columns) * costs[np.isfinite(costs)].max(initial=0)
-    copies = np.tile(costs, (min(degree, columns), min(degree, rows)))
-    copies[:rows] -= reward
-    copies[:, :columns] -= reward
-    chosen_rows, chosen_columns = _profitable_pairs(copies)
-    return _stars(chosen_rows % rows, chosen_columns % columns)
 
-
-def _profitable_pairs(costs: Floats) -> Edges:
-    """The least-cost matching that is free to leave any vertex out."""
+def _dense_pairs(graph: Graph) -> tuple[Integers, Integers]:
+    """A small pair match is quickest as one assignment problem."""
     from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
 
-    rows, columns = linear_sum_assignment(np.minimum(costs, 0))
-    worthwhile = costs[rows, columns] < 0
-    return rows[worthwhile], columns[worthwhile]
+    rows, columns = (np.repeat(np.arange(len(a)), a.counts) for a in (graph.rows, graph.columns))
+    costs = cdist(graph.rows.points[rows], graph.columns.points[columns], "sqeuclidean")
+    forbidden = (columns < graph.starts[rows, None]) | (columns >= graph.stops[rows, None])
+    costs[forbidden] = 1 + min(costs.shape) * costs.max()  # More than all the pairs together.
+    rows, columns = linear_sum_assignment(costs)
+    permitted = ~forbidden[rows, columns]
+    return rows[permitted], columns[permitted]
 
 
-def _stars(rows: Integers, columns: Integers) -> Edges:
-    """Drop edges that both ends can spare. Ties leave such edges, and a matched set is a star."""
-    row_degree, column_degree = np.bincount(rows), np.bincount(columns)
-    kept = np.ones(len(rows), dtype=bool)
-    for edge, (row, column) in enumerate(zip(rows, columns, strict=True)):
-        if row_degree[row] > 1 and column_degree[column] > 1:
-            kept[edge] = False
-            row_degree[row] -= 1
-            column_degree[column] -= 1
-    return rows[kept], columns[kept]
+@attrs.frozen(eq=False)
+class _Network:
+    graph: Graph
+    degree: int
+    supplies: Integers
+    left_out: Arcs
+    feasible: Integers  # Edges enough to cover the most units.
+
+    @classmethod
+    def of(cls, graph: Graph, degree: int) -> "_Network":
+        # By Mendelsohn and Dulmage's theorem, one cover reaches the most units of both arms.
+        of_rows, lone_rows = graph.widest_cover(degree)
+        of_columns, lone_columns = graph.flipped.widest_cover(degree)
+        profiles = np.concatenate([graph.rows.counts, -graph.columns.counts])
+        hub, others = len(profiles), [-lone_rows, lone_columns]
+        left_out = Arcs.join(
+            Arcs.between(np.flatnonzero((profiles > 0) & (lone_rows > 0)), hub + 1, UNLIMITED),
+            Arcs.between(hub + 2, np.flatnonzero((profiles < 0) & (lone_columns > 0)), UNLIMITED),
+        )
+        supplies = np.concatenate([profiles, [-profiles.sum() - sum(others)], others])
+        feasible = np.concatenate([of_rows, graph.flipped.flip(of_columns)])
+        return cls(graph, degree, supplies, left_out, feasible)
+
+    @property
+    def counts(self) -> Integers:
+        return np.concatenate([self.graph.rows.counts, self.graph.columns.counts])
+
+    def shortest(self, report: Report) -> Flow:
+        """A flow of the least total distance."""
+        others = self.left_out
+        if self.degree > 1:
+            others = Arcs.join(self._all_further_edges(), others)
+        edges = np.concatenate([self.feasible, self._first_edges(report)])
+        return optimal_flow(self.graph, edges, self.supplies, others, report)
+
+    def evenest(self, shortest: Flow, report: Report) -> Flow:
+        """Among the flows as short as this one, that with the most sets and the most even.
+
+        They differ only on arcs of no reduced cost. There, a unit's k-th further edge costs k.
+        """
+        counts, further = self.counts, self._all_further_edges()
+        reduced = further.reduced_costs(shortest.potentials)
+        full = reduced < -3 * TIED  # With this margin, no tied edge joins two centres.
+        fixed = further.net_outflow(further.capacities * full, len(self.supplies))
+        most = np.where(~full & (reduced <= TIED), self.degree - 1, 0)
+        left_out = self.left_out.where(self.left_out.reduced_costs(shortest.potentials) <= TIED)
+        ties, edges = Ties.of(self.graph, shortest.prices), shortest.edges[shortest.slacks <= TIED]
+
+        # Offer each unit a few further edges, and more only where all of them are taken.
+        offered = np.minimum(shortest.on_others[: len(counts)] // counts + 2, most)
+        while True:
+            profiles = np.repeat(np.arange(len(counts)), offered)
+            k = 1 + np.arange(len(profiles)) - (np.cumsum(offered) - offered)[profiles]
+            arcs = further.where(profiles)._replace(capacities=counts[profiles], costs=k)
+            flow = optimal_flow(
+                ties, edges, self.supplies - fixed, Arcs.join(arcs, left_out), report
+            )
+            taken = np.bincount(profiles, flow.on_others[: len(profiles)], len(counts))
+            short = (taken == offered * counts) & (offered < most)
+            if not short.any():
+                return flow
+            offered, edges = np.minimum(np.where(short, 4 * offered, offered), most), flow.edges
+
+    def _all_further_edges(self) -> Arcs:
+        """For each profile, the arc from or to the hub that lets its units be centres."""
+        hub, rows = len(self.counts), len(self.graph.rows)
+        room = self.counts * (self.degree - 1)
+        return Arcs.join(
+            Arcs.between(hub, np.arange(rows), room[:rows]),
+            Arcs.between(np.arange(rows, hub), hub, room[rows:]),
+        )
+
+    def _first_edges(self, report: Report) -> Integers:
+        graph = self.graph
+        if self.degree >= max(graph.rows.counts.sum(), graph.columns.counts.sum()):
+            # With no cap, an edge serves only if it beats sending both its ends to their nearest.
+            rows, columns = (
+                g.least_slacks(np.zeros(len(g.columns))) for g in (graph, graph.flipped)
+            )
+            most = KEPT_EDGES * len(self.supplies)
+            useful = graph.edges_below((rows, columns), TIED * graph.resolution, most)
+            if useful is not None:
+                return useful
+        return promising_edges(graph, self._guess_prices(report))
+
+    def _guess_prices(self, report: Report) -> Prices:
+        """Prices from a coarser match. They point past the nearest neighbours, if those run out."""
+        rows, columns = self.graph.rows, self.graph.columns
+        if min(len(rows), len(columns)) <= _FEW_PROFILES:
+            return np.zeros(len(rows)), np.zeros(len(columns))
+        coarse = Graph.between(rows.coarsened(), columns.coarsened())
+        prices = _Network.of(coarse, self.degree).shortest(lambda share: report(0)).prices
+        return (
+            Graph.between(rows, coarse.columns).least_slacks(prices[1]),
+            Graph.between(columns, coarse.rows).least_slacks(prices[0]),
+        )

@@ -1,4 +1,4 @@
-"""Distances between treated units and controls."""
+"""What makes two units near: their covariates' ranks, and their propensities."""
 
 import numpy as np
 
@@ -6,29 +6,30 @@ from toolkit.arrays import Booleans, Floats
 from toolkit.errors import DataError
 
 
-def rank_mahalanobis(x: Floats, treated: Booleans) -> Floats:
-    """Squared Mahalanobis distances between the covariates' ranks, treated by controls.
+def whitened_ranks(x: Floats) -> Floats:
+    """Points whose Euclidean distances are the Mahalanobis distances between the rows' ranks.
 
     Every covariate is given the variance of untied ranks, so that a rare category does not
     dominate.
     """
-    from scipy.spatial.distance import cdist
     from scipy.stats import rankdata
 
-    ranks = rankdata(x[:, np.ptp(x, axis=0) > 0], axis=0)
+    ranks = rankdata(x[:, np.ptp(x, axis=0) > 0], axis=0) - (len(x) + 1) / 2
     if not ranks.size:
-        raise DataError("Every covariate is constant, so there is nothing to match on.")
+        raise DataError(
+            "Every covariate is constant, so there is nothing to match on. Name one that varies."
+        )
     untied = len(x) * (len(x) + 1) / 12
     values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(ranks, rowvar=False)))
     kept = values > 1e-10
-    whitened = ranks @ (vectors[:, kept] / np.sqrt(untied * values[kept]))
-    return cdist(whitened[treated], whitened[~treated], "sqeuclidean")
+    return ranks @ (vectors[:, kept] / np.sqrt(untied * values[kept]))
 
 
-def within_caliper(log_odds: Floats, treated: Booleans, caliper: float) -> Booleans:
-    """Which treated units and controls lie within `caliper` standard deviations of each other."""
-    gaps = np.abs(np.subtract.outer(log_odds[treated], log_odds[~treated]))
-    return gaps <= caliper * log_odds.std(ddof=1)
+def in_caliper_widths(log_odds: Floats, caliper: float) -> Floats:
+    """Rescale log odds so that `caliper` standard deviations are 1."""
+    if not np.ptp(log_odds):
+        return np.zeros_like(log_odds)
+    return (log_odds - log_odds.mean()) / (caliper * log_odds.std(ddof=1))
 
 
 def logistic_log_odds(x: Floats, treated: Booleans) -> Floats:

@@ -1,21 +1,20 @@
 """Optimal pair and full matching."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from toolkit.arrays import Booleans, Floats
+from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.data.covariates import encode
 from toolkit.data.selection import read_treatment
 from toolkit.data.table import Table
 from toolkit.errors import DataError, DataWarning, warn
-from toolkit.matching.cover import Edges, capped_cover, free_cover
-from toolkit.matching.distances import logistic_log_odds, rank_mahalanobis, within_caliper
-from toolkit.validators import as_names, check_count, check_number
-
-_MOST_CELLS = 25_000_000
+from toolkit.matching.cells import Cell, read_cells, split
+from toolkit.matching.cover import best_cover
+from toolkit.progress_bars import progress
+from toolkit.validators import as_names, as_seed, check_count, check_number
 
 
 def pair_match(
@@ -26,10 +25,18 @@ def pair_match(
     treated: object = None,
     caliper: float | None = None,
     propensity: str | None = None,
+    exact: str | Sequence[str] | None = None,
+    rng: int | np.random.Generator | None = 0,
 ) -> Floats:
     """Form as many pairs as possible, with the least total rank Mahalanobis distance.
 
     The parameters and the result are those of `full_match`.
+
+    Examples
+    --------
+    >>> frame = {"z": [1, 0, 0, 1, 0], "age": [30, 31, 45, 60, 58]}
+    >>> pair_match(frame, "z", ["age"]).tolist()
+    [1.0, 1.0, nan, 2.0, 2.0]
     """
     return full_match(
         frame,
@@ -39,6 +46,8 @@ def pair_match(
         caliper=caliper,
         propensity=propensity,
         max_set_size=2,
+        exact=exact,
+        rng=rng,
     )
 
 
@@ -51,19 +60,22 @@ def full_match(
     caliper: float | None = None,
     propensity: str | None = None,
     max_set_size: int | None = None,
+    exact: str | Sequence[str] | None = None,
+    rng: int | np.random.Generator | None = 0,
 ) -> Floats:
     """Put units in sets with one treated unit or one control, at the least total distance.
 
     The distance is the squared rank Mahalanobis distance, summed over each set's treated-control
-    pairs. The problem may have 25 million cells: treated times controls, and times
-    ``(max_set_size - 1) ** 2`` if that cap binds.
+    pairs. Among matches of equal distance, it takes one with the most sets, as even in size as
+    they can be. The match is optimal at every size. A cell of `exact`, or else the whole table,
+    may have 2.5 billion distances: distinct treated units times distinct controls.
 
     Parameters
     ----------
     frame : pandas or polars data frame, or dict of arrays
     treatment : str
     covariates : list of str
-        Of any type, and with missing values if need be.
+        Of any type, and with missing values if need be. May be empty if `exact` is given.
     treated : optional
         The label of the treated arm, unless the column holds 0/1 or booleans.
     caliper : float, optional
@@ -71,13 +83,25 @@ def full_match(
     propensity : str, optional
         A column of propensity scores for the caliper; by default, from logistic regression.
     max_set_size : int, optional
+    exact : list of str, optional
+        Match only units that agree in all these columns; a missing value agrees with another.
+        Ranks and propensities still come from the whole table. Cells with one arm are left
+        unmatched, and a `DataWarning` names them.
+    rng : int or Generator
+        Breaks ties at random. The order of the rows never does.
 
     Returns
     -------
     ndarray
-        Each row's set number, or nan where the caliper or the cap leaves it unmatched. As many
+        Each row's set, numbered from 1 across all cells, or nan where it is unmatched. As many
         units as possible are matched, and a `DataWarning` counts the rest; spare controls in
         pair matching are expected and draw none.
+
+    Examples
+    --------
+    >>> frame = {"z": [1, 0, 0, 1, 0], "age": [30, 31, 59, 60, 32], "site": list("aaabb")}
+    >>> full_match(frame, "z", ["age"], exact=["site"]).tolist()
+    [1.0, 1.0, 1.0, 2.0, 2.0]
     """
     if max_set_size is not None:
         check_count("max_set_size", max_set_size, least=2)
@@ -85,20 +109,30 @@ def full_match(
         check_number("caliper", caliper, lambda x: 0 < x < math.inf, "a positive number")
     elif propensity is not None:
         raise ValueError("propensity serves only the caliper. Give a caliper too, such as 0.2.")
-    table = Table.read(frame)
-    rows, arm = np.arange(len(table)), read_arms(table, treatment, treated)
-    _check_size(arm, 1)
-    x = encode(as_names(covariates), (table, rows))[0]
-    costs = rank_mahalanobis(x, arm)
-    if caliper is not None:
-        log_odds = logistic_log_odds(x, arm) if propensity is None else _log_odds(table, propensity)
-        costs[~within_caliper(log_odds, arm, caliper)] = np.inf
+    table, seed = Table.read(frame), as_seed(rng)
+    arm = read_arms(table, treatment, treated)
+    # Sorted, because the order of the names must not break ties either.
+    covariates, exact = (sorted(as_names(names), key=str) for names in (covariates, exact))
+    if treatment in (*covariates, *exact):
+        raise DataError(
+            f"Column {treatment!r} is the treatment, in which matched units must differ. Take it "
+            "out of the covariates and of exact=."
+        )
+    if exact and not covariates and (caliper is None or propensity is not None):
+        x = np.zeros((len(table), 0))
+    else:
+        x = encode(covariates, (table, np.arange(len(table))))[0]
+    log_odds = None if propensity is None else _log_odds(table, propensity)
+    cells = read_cells(table, exact, arm)
 
-    sets = _label(_cover(costs, arm, max_set_size), arm)
-    expected = arm if max_set_size == 2 else np.ones_like(arm)
-    if unmatched := int(np.isnan(sets[expected]).sum()):
-        who = "treated units" if max_set_size == 2 else "units"
-        warn(f"{unmatched} of {expected.sum()} {who} could not be matched.", DataWarning)
+    degree = len(table) if max_set_size is None else max_set_size - 1
+    with progress("Matching", total=int((cells >= 0).sum())) as advance:
+        edges = [
+            _match(cell, degree, advance)
+            for cell in split(x, arm, cells, caliper=caliper, log_odds=log_odds, seed=seed)
+        ]
+    sets = _label(np.hstack(edges), len(table))
+    _report_unmatched(sets, arm, cells, caliper, max_set_size)
     return sets
 
 
@@ -112,40 +146,56 @@ def read_arms(table: Table, treatment: str, treated: object) -> Booleans:
 
 
 def _log_odds(table: Table, column: str) -> Floats:
-    propensity = table.numbers(column, np.arange(len(table)))
+    rows = np.arange(len(table))
+    if (absent := table.missing(column, rows)).any():
+        raise DataError(
+            f"Column {column!r} is missing in {table.name_rows(rows[absent])}. Fill it in, or "
+            "remove such rows."
+        )
+    propensity = table.numbers(column, rows)
     if propensity.min() <= 0 or propensity.max() >= 1:
-        raise DataError(f"Column {column!r} must lie strictly between 0 and 1 to give a caliper.")
+        raise DataError(
+            f"Column {column!r} must lie strictly between 0 and 1 to give a caliper. Give "
+            "probabilities, not log odds, or leave propensity= out to have them fitted."
+        )
     return np.log(propensity / (1 - propensity))
 
 
-def _check_size(arm: Booleans, degree: int) -> None:
-    treated, controls = int(arm.sum()), int((~arm).sum())
-    cells = treated * controls * min(degree, treated) * min(degree, controls)
-    if cells > _MOST_CELLS:
-        capped = f" in sets of up to {degree + 1}" * (degree > 1)
-        raise DataError(
-            f"Matching {treated:,} treated units to {controls:,} controls{capped} takes {cells:,} "
-            f"cells, and the limit is {_MOST_CELLS:,}. Match within exact strata, one at a time."
-        )
+def _match(cell: Cell, degree: int, advance: Callable[[int], object]) -> Integers:
+    """The table's rows at the treated end and the control end of each edge."""
+    units, counted = len(cell.treated) + len(cell.controls), 0
+
+    def report(share: float) -> None:
+        nonlocal counted
+        steps = max(int(share * (units - 1)) - counted, 0)
+        counted += steps
+        advance(steps)
+
+    treated, controls = best_cover(cell.graph, degree, report)
+    advance(units - counted)
+    return np.array([cell.treated[treated], cell.controls[controls]])
 
 
-def _cover(costs: Floats, arm: Booleans, max_set_size: int | None) -> Edges:
-    if max_set_size == 2:
-        return capped_cover(costs, 1)
-    edges = free_cover(costs)
-    if (
-        max_set_size is None
-        or max(np.bincount(ends).max(initial=0) for ends in edges) < max_set_size
-    ):
-        return edges
-    _check_size(arm, max_set_size - 1)
-    return capped_cover(costs, max_set_size - 1)
-
-
-def _label(edges: Edges, arm: Booleans) -> Floats:
+def _label(edges: Integers, rows: int) -> Floats:
     """Name each star after its centre, then number the stars from 1."""
-    treated, controls = np.flatnonzero(arm)[edges[0]], np.flatnonzero(~arm)[edges[1]]
+    treated, controls = edges
     centres = np.where(np.bincount(controls)[controls] > 1, controls, treated)
-    sets = np.full(len(arm), np.nan)
+    sets = np.full(rows, np.nan)
     sets[treated] = sets[controls] = np.unique(centres, return_inverse=True)[1] + 1
     return sets
+
+
+def _report_unmatched(
+    sets: Floats, arm: Booleans, cells: Integers, caliper: float | None, max_set_size: int | None
+) -> None:
+    pairs = max_set_size == 2
+    expected = (cells >= 0) & (arm | (not pairs))
+    if unmatched := int(np.isnan(sets[expected]).sum()):
+        remedies = [] if caliper is None else ["widen the caliper"]
+        if max_set_size is not None:
+            remedies.append("use full_match with no cap" if pairs else "raise max_set_size")
+        warn(
+            f"{unmatched} of {expected.sum()} {'treated ' * pairs}units could not be matched. "
+            f"To keep more, {' or '.join(remedies)}.",
+            DataWarning,
+        )

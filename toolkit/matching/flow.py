@@ -1,0 +1,92 @@
+"""Minimum-cost flows, by the LEMON library."""
+
+import os
+import pickle
+import subprocess
+import sys
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from toolkit.arrays import Booleans, Integers
+from toolkit.errors import SolverError
+
+UNLIMITED = 2**40  # A capacity that no flow reaches.
+
+# Network simplex is the quickest on small networks, and cost scaling the steadiest on large ones.
+# Both are deaf to Ctrl-C, so a large network goes to a process that an interrupt can end.
+_MOST_ARCS_IN_PROCESS = 80_000
+_CHILD = """
+import pickle, sys
+from pylmcf.pylmcf_cpp import lmcf_cost_scaling as solve
+pickle.dump(solve(*pickle.load(sys.stdin.buffer), return_potentials=True), sys.stdout.buffer)
+"""
+
+
+class Arcs(NamedTuple):
+    """The arcs of a network, with whole capacities and costs."""
+
+    tails: Integers
+    heads: Integers
+    capacities: Integers
+    costs: Integers
+
+    @classmethod
+    def between(
+        cls, tails: ArrayLike, heads: ArrayLike, capacities: ArrayLike, costs: ArrayLike = 0
+    ) -> "Arcs":
+        """Arcs from arrays, or from single values that they all share."""
+        return cls(*np.broadcast_arrays(tails, heads, capacities, costs))
+
+    @classmethod
+    def join(cls, *parts: "Arcs") -> "Arcs":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, kept: Booleans | Integers) -> "Arcs":
+        return Arcs(*(field[kept] for field in self))
+
+    def reduced_costs(self, potentials: Integers) -> Integers:
+        return self.costs + potentials[self.tails] - potentials[self.heads]
+
+    def net_outflow(self, flow: Integers, nodes: int) -> Integers:
+        out, into = (np.bincount(ends, flow, nodes) for ends in (self.tails, self.heads))
+        return (out - into).astype(np.intp)
+
+
+def least_cost_flow(supplies: Integers, arcs: Arcs) -> tuple[Integers, Integers]:
+    """The flow on each arc, and potentials of the nodes that prove it optimal."""
+    order = np.argsort(arcs.tails * len(supplies) + arcs.heads, kind="stable")  # As LEMON wants.
+    network = [np.ascontiguousarray(part, np.int64) for part in (supplies, *arcs.where(order))]
+    solve = _solve_here if len(order) <= _MOST_ARCS_IN_PROCESS else _solve_in_child
+    flow = np.empty_like(order)
+    flow[order], potentials = solve(network)
+
+    reduced = arcs.reduced_costs(potentials)
+    least = np.where(reduced < 0, arcs.capacities, 0)
+    most = np.where(reduced > 0, 0, arcs.capacities)
+    conserved = np.array_equal(arcs.net_outflow(flow, len(supplies)), supplies)
+    if not conserved or (flow < least).any() or (flow > most).any():
+        raise SolverError("The flow solver's match failed the check of its optimality.")
+    return flow, potentials
+
+
+def _solve_here(network: list[Integers]) -> tuple[Integers, Integers]:
+    from pylmcf.pylmcf_cpp import lmcf
+
+    return lmcf(*network, return_potentials=True)
+
+
+def _solve_in_child(network: list[Integers]) -> tuple[Integers, Integers]:
+    child = subprocess.run(
+        [sys.executable, "-P", "-c", _CHILD],
+        input=pickle.dumps(network),
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+    )
+    if child.returncode:
+        raise SolverError(
+            f"The flow solver's process ended with code {child.returncode}. "
+            f"{child.stderr.decode(errors='replace')[-300:]}"
+        )
+    return pickle.loads(child.stdout)
