@@ -12,12 +12,13 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Integers
-from toolkit.matching.flow import UNLIMITED, Arcs
+from toolkit.matching.flow import Arcs
 from toolkit.matching.graph import TIED, Graph, Prices, Ties
-from toolkit.matching.pricing import KEPT_EDGES, Flow, Report, optimal_flow, promising_edges
+from toolkit.matching.pricing import Flow, Report, optimal_flow, promising_edges
 
 _FEW_PROFILES = 1000  # With no more in one arm, a match needs no coarser one to start from.
 _MOST_DENSE_DISTANCES = 25_000_000
+_MOST_USEFUL_EDGES = 8  # For each profile, on average.
 
 
 def best_cover(graph: Graph, degree: int, report: Report) -> tuple[Integers, Integers]:
@@ -62,9 +63,11 @@ class _Network:
         of_columns, lone_columns = graph.flipped.widest_cover(degree)
         profiles = np.concatenate([graph.rows.counts, -graph.columns.counts])
         hub, others = len(profiles), [-lone_rows, lone_columns]
-        left_out = Arcs.join(
-            Arcs.between(np.flatnonzero((profiles > 0) & (lone_rows > 0)), hub + 1, UNLIMITED),
-            Arcs.between(hub + 2, np.flatnonzero((profiles < 0) & (lone_columns > 0)), UNLIMITED),
+        rows = np.flatnonzero((profiles > 0) & (lone_rows > 0))
+        columns = np.flatnonzero((profiles < 0) & (lone_columns > 0))
+        left_out = Arcs.join(  # With room to spare, so that no such arc is ever full.
+            Arcs.between(rows, hub + 1, 1 + profiles[rows]),
+            Arcs.between(hub + 2, columns, 1 - profiles[columns]),
         )
         supplies = np.concatenate([profiles, [-profiles.sum() - sum(others)], others])
         feasible = np.concatenate([of_rows, graph.flipped.flip(of_columns)])
@@ -95,8 +98,9 @@ class _Network:
         left_out = self.left_out.where(self.left_out.reduced_costs(shortest.potentials) <= TIED)
         ties, edges = Ties.of(self.graph, shortest.prices), shortest.edges[shortest.slacks <= TIED]
 
-        # Offer each unit a few further edges, and more only where all of them are taken.
-        offered = np.minimum(shortest.on_others[: len(counts)] // counts + 2, most)
+        # Offer each unit a few more edges than it has, and more again where all are taken.
+        spare = 2 + 3 * (len(edges) // len(counts))
+        offered = np.minimum(shortest.on_others[: len(counts)] // counts + spare, most)
         while True:
             profiles = np.repeat(np.arange(len(counts)), offered)
             k = 1 + np.arange(len(profiles)) - (np.cumsum(offered) - offered)[profiles]
@@ -126,7 +130,7 @@ class _Network:
             rows, columns = (
                 g.least_slacks(np.zeros(len(g.columns))) for g in (graph, graph.flipped)
             )
-            most = KEPT_EDGES * len(self.supplies)
+            most = _MOST_USEFUL_EDGES * len(self.supplies)
             useful = graph.edges_below((rows, columns), TIED * graph.resolution, most)
             if useful is not None:
                 return useful

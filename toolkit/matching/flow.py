@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike
 from toolkit.arrays import Booleans, Integers
 from toolkit.errors import SolverError
 
-UNLIMITED = 2**40  # A capacity that no flow reaches.
-
 # Network simplex is the quickest on small networks, and cost scaling the steadiest on large ones.
 # Both are deaf to Ctrl-C, so a large network goes to a process that an interrupt can end.
 _MOST_ARCS_IN_PROCESS = 80_000

@@ -6,14 +6,14 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Integers
-from toolkit.matching.flow import UNLIMITED, Arcs, least_cost_flow
+from toolkit.matching.flow import Arcs, least_cost_flow
 from toolkit.matching.graph import Graph, Prices
 
 Report = Callable[[float], object]
 """Called after each round with the share of the rows that would gain by no other edge."""
 
 _NEW_EDGES = 6  # For each profile, in one round.
-KEPT_EDGES = 8  # For each profile, on average.
+_KEPT_EDGES = 4  # For each profile, on average.
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +42,7 @@ def optimal_flow(
     When none is left, the prices prove by duality that no other edge could lower the cost. The
     first edges must admit a flow.
     """
-    most, cost = KEPT_EDGES * len(supplies), np.inf
+    most, cost = _KEPT_EDGES * len(supplies), np.inf
     while True:
         flow = _solve(graph, _distinct(edges), supplies, others)
         of_rows = graph.best_edges(flow.prices, _NEW_EDGES, -graph.resolution)
@@ -60,7 +60,9 @@ def optimal_flow(
 def _solve(graph: Graph, edges: Integers, supplies: Integers, others: Arcs) -> Flow:
     rows, columns = graph.ends(edges)
     costs = np.rint(graph.distances(edges) / graph.resolution).astype(np.intp)
-    arcs = Arcs.between(rows, len(graph.rows) + columns, UNLIMITED, costs)
+    # More than any set of stars can use, so it never binds; but it stops flow circling for free.
+    room = graph.rows.counts[rows] + graph.columns.counts[columns]
+    arcs = Arcs.between(rows, len(graph.rows) + columns, room, costs)
     flow, potentials = least_cost_flow(supplies, Arcs.join(arcs, others))
     values = potentials[: len(graph.rows) + len(graph.columns)].astype(float) * graph.resolution
     return Flow(
