@@ -1,5 +1,6 @@
 """Studies in which the sharp null holds, and treatment follows known probabilities."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -38,6 +39,10 @@ class WorstCase:
         return region.probabilities(worst.point)
 
 
+def _copied_if_values(probabilities: Any) -> Any:
+    return probabilities if callable(probabilities) else copy.deepcopy(probabilities)
+
+
 @attrs.frozen
 class NullDraws:
     """Call it with a seed or a Generator to redraw each matched set's treatments.
@@ -51,11 +56,11 @@ class NullDraws:
     probabilities : str, array or callable
         The true chance of treatment: a column; one value for each row of the frame, such as
         `Result.probabilities`; or a function from the study to one value a unit, such as
-        `WorstCase`.
+        `WorstCase`. Values are copied at once.
     """
 
     source: Study | Callable[[np.random.Generator], Study]
-    probabilities: Any
+    probabilities: Any = attrs.field(converter=_copied_if_values)
 
     def __call__(self, rng: int | np.random.Generator) -> Study:
         rng = np.random.default_rng(rng)
