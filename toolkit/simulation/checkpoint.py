@@ -7,10 +7,9 @@ from typing import Any
 
 import attrs
 
-FORMAT, VERSION = "matched-sensitivity simulation", 1
+from toolkit.simulation.runs import Run
 
-Outcomes = dict[str, str]
-"""For each analysis, "rejected", "retained", "falsified", or "failed: " and the reason."""
+FORMAT, VERSION = "matched-sensitivity simulation", 2
 
 
 @attrs.frozen
@@ -19,40 +18,34 @@ class Checkpoint:
 
     path: Path
 
-    def read(self) -> tuple[dict[str, Any], dict[int, Outcomes]]:
+    def read(self) -> tuple[dict[str, Any], dict[int, Run]]:
         # What follows the last newline is a write that an interruption cut short.
         lines = self.path.read_bytes().split(b"\n")[:-1]
         try:
             header, *records = map(json.loads, lines)
-            if header["format"] == FORMAT and header["version"] == VERSION:
-                return header, {record["run"]: record["outcomes"] for record in records}
+            if header["format"] == FORMAT and header["version"] in range(1, VERSION + 1):
+                return header, {record["run"]: Run(**record) for record in records}
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(
-                f"{self.path} is not a simulation checkpoint, or is damaged."
+                f"{self.path} is not a simulation checkpoint, or is damaged. Name another file."
             ) from error
         raise ValueError(
             f"{self.path} has format {header['format']!r}, version {header.get('version')}; "
-            f"this release reads {FORMAT!r}, version {VERSION}. Upgrade the package."
+            f"this release reads {FORMAT!r} up to version {VERSION}. Upgrade the package, or name "
+            "another file."
         )
 
-    def resume(self, settings: str, analyses: list[str]) -> dict[int, Outcomes]:
-        """Start the file, or return its finished runs if it was made with the same settings."""
+    def start(self, settings: dict[str, Any]) -> None:
+        """Write the header, unless the file has been started already."""
         if not self.path.exists() or not self.path.stat().st_size:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._append(
-                {"format": FORMAT, "version": VERSION, "settings": settings, "analyses": analyses}
-            )
-        header, runs = self.read()
-        if header["settings"] != settings:
-            raise ValueError(
-                f"{self.path} holds runs of other settings: the generator, the analyses, alpha or "
-                "the seed differ, or so does Python's version. Name another file, or delete it."
-            )
-        os.truncate(self.path, self.path.read_bytes().rindex(b"\n") + 1)
-        return runs
+            self._append({"format": FORMAT, "version": VERSION, **settings})
 
-    def record(self, run: int, outcomes: Outcomes) -> None:
-        self._append({"run": run, "outcomes": outcomes})
+    def drop_unfinished_line(self) -> None:
+        os.truncate(self.path, self.path.read_bytes().rindex(b"\n") + 1)
+
+    def record(self, run: Run) -> None:
+        self._append(attrs.asdict(run, filter=lambda field, value: value is not None))
 
     def _append(self, record: dict[str, Any]) -> None:
         with self.path.open("ab") as file:

@@ -1,26 +1,21 @@
 """Running many analyses on many simulated studies."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from toolkit.analysis import Analysis
-from toolkit.errors import DataWarning, PluginError, warn
-from toolkit.inference.result import Result
-from toolkit.inference.tester import Decision
-from toolkit.program.program import Status
+from toolkit import progress_bars
+from toolkit.errors import DataWarning, warn
 from toolkit.reports.summary import data_frame
-from toolkit.simulation.checkpoint import Checkpoint, Outcomes
-from toolkit.simulation.fingerprint import fingerprint
+from toolkit.simulation.checkpoint import Checkpoint
+from toolkit.simulation.replay import resume
+from toolkit.simulation.runs import Analyses, Experiment, Generator, Run
 from toolkit.validators import as_seed, check_count, check_probability
-
-Generator = Callable[[np.random.Generator], Any]
-Analyses = Mapping[str, Callable[[Any], Analysis | Result | float]]
 
 
 def simulate(
@@ -32,6 +27,7 @@ def simulate(
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    checkpoint_key: str | None = None,
     progress: bool = True,
 ) -> Any:
     """Measure how often each analysis rejects, and how often it falsifies its gamma.
@@ -50,10 +46,13 @@ def simulate(
     n_jobs : int, optional
         As in joblib, whose ``parallel_config`` can also send the runs to a Dask cluster.
     checkpoint : path, optional
-        Keep finished runs in this file, and skip those that it already holds. A file made with
-        other settings is refused; `runs` alone may change.
+        Keep finished runs in this file, and skip those that it already holds. Its first runs
+        are made again, and it is refused if they differ; `runs` alone may change.
+    checkpoint_key : str, optional
+        Your own name for what a replay may not show, such as the version of your code. A
+        checkpoint made with another key is refused.
     progress : bool
-        Show a progress bar.
+        Show a progress bar in a terminal or a notebook.
 
     Returns
     -------
@@ -62,9 +61,14 @@ def simulate(
         ``rejected_or_falsified``, each with its Monte Carlo standard error under ``_se``; the
         number ``failed``; and the ``first_error``. Failed runs stay in the denominators, and
         draw a warning.
+
+    Examples
+    --------
+    >>> table = simulate(lambda rng: rng.random(), {"uniform": lambda u: u}, runs=200, alpha=0.5)
+    >>> bool(0.4 < table.loc[0, "rejected"] < 0.6)
+    True
     """
     from joblib import Parallel, delayed
-    from tqdm.auto import tqdm
 
     check_count("runs", runs)
     check_probability("alpha", alpha)
@@ -83,18 +87,34 @@ def simulate(
             'analyses must map names to functions of a study, as in {"plain": lambda study: '
             "Analysis(study, Rosenbaum(2))}."
         )
-    seed, finished = as_seed(rng), {}
+    if checkpoint_key is not None and (checkpoint is None or not isinstance(checkpoint_key, str)):
+        raise ValueError(
+            "checkpoint_key must be text, and needs a checkpoint too, as in "
+            f'checkpoint="runs.jsonl", checkpoint_key="v2"; got {checkpoint_key!r:.80}.'
+        )
+    experiment = Experiment(generator, analyses, float(alpha), as_seed(rng))
+
+    def perform(numbers: Iterable[int], with_evidence: int) -> Iterator[Run]:
+        tasks = [delayed(experiment)(run, run < with_evidence) for run in numbers]
+        bar = progress_bars.progress("Simulating", len(tasks))
+        with bar if progress else nullcontext(lambda: None) as advance:
+            # In order, so that a checkpoint never holds later runs without those that it replays.
+            for run in Parallel(n_jobs, return_as="generator")(tasks):
+                yield run
+                advance()
+
     store = None if checkpoint is None else Checkpoint(Path(checkpoint))
-    if store:
-        finished = store.resume(fingerprint([generator, analyses, alpha, seed]), list(analyses))
-    waiting = [run for run in range(runs) if run not in finished]
-    tasks = (delayed(_run)(generator, analyses, alpha, seed, run) for run in waiting)
-    with tqdm(total=runs, initial=runs - len(waiting), unit="run", disable=not progress) as bar:
-        for run, outcomes in Parallel(n_jobs, return_as="generator_unordered")(tasks):
-            finished[run] = outcomes
-            if store:
-                store.record(run, outcomes)
-            bar.update()
+    settings = {
+        "analyses": list(analyses),
+        "alpha": experiment.alpha,
+        "rng": experiment.seed,
+        "checkpoint_key": checkpoint_key,
+    }
+    finished, with_evidence = resume(store, settings, perform) if store else ({}, 0)
+    for run in perform((run for run in range(runs) if run not in finished), with_evidence):
+        finished[run.run] = run
+        if store:
+            store.record(run)
     return _tabulate(analyses, [finished[run] for run in range(runs)])
 
 
@@ -102,42 +122,14 @@ def read_checkpoint(checkpoint: str | PathLike[str]) -> Any:
     """The table of `simulate` for the runs that a checkpoint holds so far."""
     header, finished = Checkpoint(Path(checkpoint)).read()
     if not finished:
-        raise ValueError(f"{checkpoint} holds no finished run yet.")
+        raise ValueError(f"{checkpoint} holds no finished run yet. Run simulate with it first.")
     return _tabulate(header["analyses"], [finished[run] for run in sorted(finished)])
 
 
-def _run(
-    generator: Generator, analyses: Analyses, alpha: float, seed: int, run: int
-) -> tuple[int, Outcomes]:
-    try:
-        study = generator(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,))))
-    except Exception as error:
-        return run, dict.fromkeys(analyses, f"failed: run {run}, in the generator: {error!r}")
-    outcomes = {}
-    for name, analyse in analyses.items():
-        try:
-            outcomes[name] = _decide(analyse(study), alpha).value
-        except Exception as error:
-            outcomes[name] = f"failed: run {run}: {error!r}"
-    return run, outcomes
-
-
-def _decide(answer: Any, alpha: float) -> Decision:
-    if isinstance(answer, Analysis):
-        return answer.decide(alpha)
-    if isinstance(answer, Result):
-        if answer.status is Status.FALSIFIED:
-            return Decision.FALSIFIED
-        answer = answer.pvalue
-    if isinstance(answer, bool) or not isinstance(answer, Real) or not 0 <= float(answer) <= 1:
-        raise PluginError(f"Expected an Analysis, a Result or a p-value; got {answer!r:.80}.")
-    return Decision.REJECTED if answer < alpha else Decision.RETAINED
-
-
-def _tabulate(names: Iterable[str], runs: list[Outcomes]) -> Any:
+def _tabulate(names: Iterable[str], runs: list[Run]) -> Any:
     rows = []
     for name in names:
-        outcomes = [run[name] for run in runs]
+        outcomes = [run.outcomes[name] for run in runs]
         rejected, falsified = outcomes.count("rejected"), outcomes.count("falsified")
         row: dict[str, Any] = {"analysis": name, "runs": len(runs)}
         counts = {
