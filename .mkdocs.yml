@@ -12,6 +12,7 @@ validation:
 nav:
   - Getting started: index.md
   - Your data: data.md
+  - Matching: matching.md
   - Choosing an analysis: choosing.md
   - The method: method.md
   - Typical and largest bias: two-parameter.md
@@ -19,7 +20,7 @@ nav:
   - The weak null: weak-null.md
   - "Tutorial: a new model": tutorial.md
   - Extension points: extending.md
-  - Simulation and matching: simulation.md
+  - Simulation: simulation.md
   - Power and size: reproduction.md
   - The certified solver: solver.md
   - Speed: performance.md

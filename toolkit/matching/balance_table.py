@@ -53,7 +53,10 @@ def standardized_differences(
     rows = np.flatnonzero(codes >= 0)
     rows = rows[in_two_armed_set(codes[rows], arm[rows])]
     if not len(rows):
-        raise DataError("No set has both a treated unit and a control.")
+        raise DataError(
+            "No set has both a treated unit and a control. Give each row's set, as full_match "
+            "returns it."
+        )
     codes, in_arm = codes[rows], arm[rows]
     treated_in_set = np.bincount(codes, in_arm)[codes]
     weights = np.where(in_arm, 1, -treated_in_set / (np.bincount(codes)[codes] - treated_in_set))

@@ -28,7 +28,7 @@ def best_cover(graph: Graph, degree: int, report: Report) -> tuple[Integers, Int
         return _dense_pairs(graph)
     network = _Network.of(graph, min(degree, more))
     flow = network.shortest(report)
-    if degree > 1:
+    if network.degree > 1:
         flow = network.evenest(flow, report)
     rows, columns = graph.ends(np.repeat(flow.edges, flow.on_edges))
     return graph.rows.deal(rows), graph.columns.deal(columns)

@@ -71,6 +71,8 @@ class PaperDesign:
         rng = np.random.default_rng(rng)
         for _ in range(_MOST_DRAWS):
             frame = self.unmatched(rng)
+            if frame["z"].nunique() == 1:
+                continue
             frame["set"] = full_match(frame, "z", self.covariates).astype(int)
             balance = standardized_differences(frame, "z", self.covariates, "set")
             if np.abs(balance["after"]).max() < 0.2:
