@@ -4,7 +4,8 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial.distance import cdist
 from scipy.special import expit, logit
 from scipy.stats import rankdata
@@ -57,6 +58,32 @@ def brute_force(costs, allowed, size):
     squares = np.where(degrees > 1, (degrees + 1) ** 2 - 4, 0).sum(axis=1) + 4 * sets
     best = np.lexsort([squares, -sets, total.round(9), -covered])[0]
     return covered[best], total[best], sets[best], squares[best]
+
+
+def linear_programs(costs, allowed, size):
+    """The `summarize` of the best match, by one linear program for each criterion in turn."""
+    rows, columns = allowed.nonzero()
+    units, degree = sum(costs.shape), (size or sum(costs.shape)) - 1
+    ends = sparse.eye_array(units, format="csc")
+    # The variables are the edges, and then whether each unit has a first edge, a second, and so on.
+    balance = sparse.hstack(
+        [ends[:, rows] + ends[:, len(costs) + columns], -sparse.kron(ends, np.ones((1, degree)))]
+    )
+    k, zero = np.tile(np.arange(degree), units), np.zeros(len(rows))
+    criteria = [
+        (zero, -1 * (k == 0)),
+        (costs[allowed], 0 * k),
+        (zero + 1, 0 * k),
+        (zero, 2 * k + 1),
+    ]
+    bounds, values = np.tile([0, 1], (balance.shape[1], 1)), []
+    for criterion in criteria:
+        best = linprog(np.concatenate(criterion), A_eq=balance, b_eq=np.zeros(units), bounds=bounds)
+        settled = (best.lower.marginals > 1e-7) | (best.upper.marginals < -1e-7)
+        bounds[settled] = best.x[settled, None].round()
+        values.append(best.fun)
+    covered, total, edges, squared_degrees = -values[0], *values[1:]
+    return covered, total, covered - edges, squared_degrees + covered
 
 
 def dense_optimum(costs, allowed, size):

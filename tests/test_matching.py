@@ -14,6 +14,7 @@ from tests.matching_reference import (
     brute_force,
     dense_optimum,
     distances,
+    linear_programs,
     permitted,
     raw_table,
     summarize,
@@ -80,6 +81,20 @@ def check_against_dense(frame, names, size=None, caliper=None, exact=None):
 def test_the_sparse_match_is_as_good_as_a_dense_one(size, options, design, monkeypatch):
     monkeypatch.setattr(cover, "_FEW_PROFILES", 10)  # So that these tables count as large.
     check_against_dense(*raw_table(400, intercept=-0.5, **design), size, **options)
+
+
+@pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
+@pytest.mark.parametrize("size", [None, 4])
+@pytest.mark.parametrize("caliper", [None, 0.5])
+def test_ties_are_settled_as_linear_programs_settle_them(size, caliper):
+    for seed, (covariates, levels) in product(range(4), [(1, 2), (3, 2), (2, 5)]):
+        frame, names = raw_table(60, covariates, levels=levels, seed=seed)
+        frame["e"] = np.random.default_rng(seed).uniform(0.2, 0.8, 60)
+        costs, allowed = distances(frame, names), permitted(frame, caliper)
+        sets = full_match(
+            frame, "z", names, max_set_size=size, caliper=caliper, propensity=caliper and "e"
+        )
+        assert summarize(sets, frame["z"], costs) == approx(linear_programs(costs, allowed, size))
 
 
 def test_arms_that_lie_far_apart_are_matched_optimally():

@@ -14,7 +14,7 @@ import numpy as np
 from toolkit.arrays import Integers
 from toolkit.matching.flow import Arcs
 from toolkit.matching.graph import TIED, Graph, Prices, Ties
-from toolkit.matching.pricing import Flow, Report, optimal_flow, promising_edges
+from toolkit.matching.pricing import Flow, Report, flow_along, optimal_flow, promising_edges
 
 _FEW_PROFILES = 1000  # With no more in one arm, a match needs no coarser one to start from.
 _MOST_DENSE_DISTANCES = 25_000_000
@@ -48,13 +48,24 @@ def _dense_pairs(graph: Graph) -> tuple[Integers, Integers]:
     return rows[permitted], columns[permitted]
 
 
+def _useful_edges(graph: Graph) -> Integers | None:
+    """With no cap, an edge can serve only if it is as short as its ends' nearest edges together.
+
+    None if there are too many such edges to hold.
+    """
+    rows, columns = (g.least_slacks(np.zeros(len(g.columns))) for g in (graph, graph.flipped))
+    most = _MOST_USEFUL_EDGES * (len(rows) + len(columns))
+    return graph.edges_below((rows, columns), TIED * graph.resolution, most)
+
+
 @attrs.frozen(eq=False)
 class _Network:
     graph: Graph
     degree: int
     supplies: Integers
     left_out: Arcs
-    feasible: Integers  # Edges enough to cover the most units.
+    edges: Integers  # Enough to cover the most units.
+    complete: bool  # Whether they include every edge that a shortest cover could use.
 
     @classmethod
     def of(cls, graph: Graph, degree: int) -> "_Network":
@@ -70,8 +81,11 @@ class _Network:
             Arcs.between(hub + 2, columns, 1 - profiles[columns]),
         )
         supplies = np.concatenate([profiles, [-profiles.sum() - sum(others)], others])
+        uncapped = degree >= max(graph.rows.counts.sum(), graph.columns.counts.sum())
+        if uncapped and (useful := _useful_edges(graph)) is not None:
+            return cls(graph, degree, supplies, left_out, useful, complete=True)
         feasible = np.concatenate([of_rows, graph.flipped.flip(of_columns)])
-        return cls(graph, degree, supplies, left_out, feasible)
+        return cls(graph, degree, supplies, left_out, feasible, complete=False)
 
     @property
     def counts(self) -> Integers:
@@ -79,11 +93,12 @@ class _Network:
 
     def shortest(self, report: Report) -> Flow:
         """A flow of the least total distance."""
-        others = self.left_out
+        edges, others = self.edges, self.left_out
         if self.degree > 1:
             others = Arcs.join(self._all_further_edges(), others)
-        edges = np.concatenate([self.feasible, self._first_edges(report)])
-        return optimal_flow(self.graph, edges, self.supplies, others, report)
+        if not self.complete:
+            edges = np.append(edges, promising_edges(self.graph, self._guess_prices(report)))
+        return self._flow(self.graph, edges, self.supplies, others, report)
 
     def evenest(self, shortest: Flow, report: Report) -> Flow:
         """Among the flows as short as this one, that with the most sets and the most even.
@@ -105,9 +120,7 @@ class _Network:
             profiles = np.repeat(np.arange(len(counts)), offered)
             k = 1 + np.arange(len(profiles)) - (np.cumsum(offered) - offered)[profiles]
             arcs = further.where(profiles)._replace(capacities=counts[profiles], costs=k)
-            flow = optimal_flow(
-                ties, edges, self.supplies - fixed, Arcs.join(arcs, left_out), report
-            )
+            flow = self._flow(ties, edges, self.supplies - fixed, Arcs.join(arcs, left_out), report)
             taken = np.bincount(profiles, flow.on_others[: len(profiles)], len(counts))
             short = (taken == offered * counts) & (offered < most)
             if not short.any():
@@ -123,18 +136,12 @@ class _Network:
             Arcs.between(np.arange(rows, hub), hub, room[rows:]),
         )
 
-    def _first_edges(self, report: Report) -> Integers:
-        graph = self.graph
-        if self.degree >= max(graph.rows.counts.sum(), graph.columns.counts.sum()):
-            # With no cap, an edge serves only if it beats sending both its ends to their nearest.
-            rows, columns = (
-                g.least_slacks(np.zeros(len(g.columns))) for g in (graph, graph.flipped)
-            )
-            most = _MOST_USEFUL_EDGES * len(self.supplies)
-            useful = graph.edges_below((rows, columns), TIED * graph.resolution, most)
-            if useful is not None:
-                return useful
-        return promising_edges(graph, self._guess_prices(report))
+    def _flow(
+        self, graph: Graph, edges: Integers, supplies: Integers, others: Arcs, report: Report
+    ) -> Flow:
+        if self.complete:
+            return flow_along(graph, edges, supplies, others)
+        return optimal_flow(graph, edges, supplies, others, report)
 
     def _guess_prices(self, report: Report) -> Prices:
         """Prices from a coarser match. They point past the nearest neighbours, if those run out."""

@@ -44,7 +44,7 @@ def optimal_flow(
     """
     most, cost = _KEPT_EDGES * len(supplies), np.inf
     while True:
-        flow = _solve(graph, _distinct(edges), supplies, others)
+        flow = flow_along(graph, edges, supplies, others)
         of_rows = graph.best_edges(flow.prices, _NEW_EDGES, -graph.resolution)
         report(1 - len(_distinct(graph.ends(of_rows)[0])) / len(graph.rows))
         if not len(of_rows):
@@ -57,7 +57,9 @@ def optimal_flow(
         edges = np.concatenate([edges, of_rows, _of_columns(graph, flow.prices, -graph.resolution)])
 
 
-def _solve(graph: Graph, edges: Integers, supplies: Integers, others: Arcs) -> Flow:
+def flow_along(graph: Graph, edges: Integers, supplies: Integers, others: Arcs) -> Flow:
+    """The least-cost flow that uses no other edges."""
+    edges = _distinct(edges)
     rows, columns = graph.ends(edges)
     costs = np.rint(graph.distances(edges) / graph.resolution).astype(np.intp)
     # More than any set of stars can use, so it never binds; but it stops flow circling for free.
