@@ -138,6 +138,11 @@ def test_a_terminal_sees_the_progress_of_a_match(monkeypatch, capsys):
     assert re.search("Matching.*/300", capsys.readouterr().err)
 
 
+def test_the_treatment_may_be_an_array():
+    frame, names = raw_table(40)
+    assert np.array_equal(full_match(frame, frame["z"], names), full_match(frame, "z", names))
+
+
 def test_spare_controls_are_expected_but_unmatched_treated_units_draw_a_warning():
     assert np.isnan(pair_match(small_frame(0, 2), "z", ["a", "b"])).sum() == 3
     with pytest.warns(DataWarning, match="3 of 5 treated units could not be matched"):

@@ -14,7 +14,7 @@ from toolkit.errors import SolverError
 
 # Network simplex is the quickest on small networks, and cost scaling the steadiest on large ones.
 # Both are deaf to Ctrl-C, so a large network goes to a process that an interrupt can end.
-_MOST_ARCS_IN_PROCESS = 80_000
+_MOST_NODES_IN_PROCESS, _MOST_ARCS_IN_PROCESS = 5_000, 80_000
 _CHILD = """
 import pickle, sys
 from pylmcf.pylmcf_cpp import lmcf_cost_scaling as solve
@@ -56,9 +56,9 @@ def least_cost_flow(supplies: Integers, arcs: Arcs) -> tuple[Integers, Integers]
     """The flow on each arc, and potentials of the nodes that prove it optimal."""
     order = np.argsort(arcs.tails * len(supplies) + arcs.heads, kind="stable")  # As LEMON wants.
     network = [np.ascontiguousarray(part, np.int64) for part in (supplies, *arcs.where(order))]
-    solve = _solve_here if len(order) <= _MOST_ARCS_IN_PROCESS else _solve_in_child
+    small = len(supplies) <= _MOST_NODES_IN_PROCESS and len(order) <= _MOST_ARCS_IN_PROCESS
     flow = np.empty_like(order)
-    flow[order], potentials = solve(network)
+    flow[order], potentials = _solve_here(network) if small else _solve_in_child(network)
 
     reduced = arcs.reduced_costs(potentials)
     least = np.where(reduced < 0, arcs.capacities, 0)

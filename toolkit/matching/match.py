@@ -113,7 +113,7 @@ def full_match(
     arm = read_arms(table, treatment, treated)
     # Sorted, because the order of the names must not break ties either.
     covariates, exact = (sorted(as_names(names), key=str) for names in (covariates, exact))
-    if treatment in (*covariates, *exact):
+    if np.isscalar(treatment) and treatment in (*covariates, *exact):
         raise DataError(
             f"Column {treatment!r} is the treatment, in which matched units must differ. Take it "
             "out of the covariates and of exact=."
