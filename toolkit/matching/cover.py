@@ -26,10 +26,10 @@ def best_cover(graph: Graph, degree: int, report: Report) -> tuple[Integers, Int
     fewer, more = sorted(int(arm.counts.sum()) for arm in (graph.rows, graph.columns))
     if degree == 1 and fewer <= _FEW_PROFILES and fewer * more <= _MOST_DENSE_DISTANCES:
         return _dense_pairs(graph)
-    network = _Network.of(graph, min(degree, more))
-    flow = network.shortest(report)
+    network = _Network.of(graph, min(degree, more), report)
+    flow = network.shortest()
     if network.degree > 1:
-        flow = network.evenest(flow, report)
+        flow = network.evenest(flow)
     rows, columns = graph.ends(np.repeat(flow.edges, flow.on_edges))
     return graph.rows.deal(rows), graph.columns.deal(columns)
 
@@ -48,27 +48,31 @@ def _dense_pairs(graph: Graph) -> tuple[Integers, Integers]:
     return rows[permitted], columns[permitted]
 
 
-def _useful_edges(graph: Graph) -> Integers | None:
+def _useful_edges(graph: Graph, report: Report) -> Integers | None:
     """With no cap, an edge can serve only if it is as short as its ends' nearest edges together.
 
     None if there are too many such edges to hold.
     """
     rows, columns = (g.least_slacks(np.zeros(len(g.columns))) for g in (graph, graph.flipped))
+    report(0)
     most = _MOST_USEFUL_EDGES * (len(rows) + len(columns))
     return graph.edges_below((rows, columns), TIED * graph.resolution, most)
 
 
 @attrs.frozen(eq=False)
 class _Network:
+    """The flow problem of a graph. Its last three nodes are the hub and the two stand-ins."""
+
     graph: Graph
     degree: int
     supplies: Integers
     left_out: Arcs
     edges: Integers  # Enough to cover the most units.
     complete: bool  # Whether they include every edge that a shortest cover could use.
+    report: Report
 
     @classmethod
-    def of(cls, graph: Graph, degree: int) -> "_Network":
+    def of(cls, graph: Graph, degree: int, report: Report) -> "_Network":
         # By Mendelsohn and Dulmage's theorem, one cover reaches the most units of both arms.
         of_rows, lone_rows = graph.widest_cover(degree)
         of_columns, lone_columns = graph.flipped.widest_cover(degree)
@@ -82,28 +86,30 @@ class _Network:
         )
         supplies = np.concatenate([profiles, [-profiles.sum() - sum(others)], others])
         uncapped = degree >= max(graph.rows.counts.sum(), graph.columns.counts.sum())
-        if uncapped and (useful := _useful_edges(graph)) is not None:
-            return cls(graph, degree, supplies, left_out, useful, complete=True)
+        if uncapped and (useful := _useful_edges(graph, report)) is not None:
+            return cls(graph, degree, supplies, left_out, useful, complete=True, report=report)
         feasible = np.concatenate([of_rows, graph.flipped.flip(of_columns)])
-        return cls(graph, degree, supplies, left_out, feasible, complete=False)
+        return cls(graph, degree, supplies, left_out, feasible, complete=False, report=report)
 
     @property
     def counts(self) -> Integers:
         return np.concatenate([self.graph.rows.counts, self.graph.columns.counts])
 
-    def shortest(self, report: Report) -> Flow:
+    def shortest(self) -> Flow:
         """A flow of the least total distance."""
         edges, others = self.edges, self.left_out
         if self.degree > 1:
             others = Arcs.join(self._all_further_edges(), others)
         if not self.complete:
-            edges = np.append(edges, promising_edges(self.graph, self._guess_prices(report)))
-        return self._flow(self.graph, edges, self.supplies, others, report)
+            edges = np.append(edges, promising_edges(self.graph, self._guess_prices()))
+        return self._flow(self.graph, edges, self.supplies, others)
 
-    def evenest(self, shortest: Flow, report: Report) -> Flow:
+    def evenest(self, shortest: Flow) -> Flow:
         """Among the flows as short as this one, that with the most sets and the most even.
 
         They differ only on arcs of no reduced cost. There, a unit's k-th further edge costs k.
+        A cycle passes the hub once, so it either changes the number of sets or moves one edge
+        between centres: that one cost serves both aims, in their order.
         """
         counts, further = self.counts, self._all_further_edges()
         reduced = further.reduced_costs(shortest.potentials)
@@ -120,7 +126,7 @@ class _Network:
             profiles = np.repeat(np.arange(len(counts)), offered)
             k = 1 + np.arange(len(profiles)) - (np.cumsum(offered) - offered)[profiles]
             arcs = further.where(profiles)._replace(capacities=counts[profiles], costs=k)
-            flow = self._flow(ties, edges, self.supplies - fixed, Arcs.join(arcs, left_out), report)
+            flow = self._flow(ties, edges, self.supplies - fixed, Arcs.join(arcs, left_out))
             taken = np.bincount(profiles, flow.on_others[: len(profiles)], len(counts))
             short = (taken == offered * counts) & (offered < most)
             if not short.any():
@@ -136,20 +142,20 @@ class _Network:
             Arcs.between(np.arange(rows, hub), hub, room[rows:]),
         )
 
-    def _flow(
-        self, graph: Graph, edges: Integers, supplies: Integers, others: Arcs, report: Report
-    ) -> Flow:
-        if self.complete:
-            return flow_along(graph, edges, supplies, others)
-        return optimal_flow(graph, edges, supplies, others, report)
+    def _flow(self, graph: Graph, edges: Integers, supplies: Integers, others: Arcs) -> Flow:
+        if not self.complete:
+            return optimal_flow(graph, edges, supplies, others, self.report)
+        flow = flow_along(graph, edges, supplies, others)
+        self.report(1)
+        return flow
 
-    def _guess_prices(self, report: Report) -> Prices:
+    def _guess_prices(self) -> Prices:
         """Prices from a coarser match. They point past the nearest neighbours, if those run out."""
         rows, columns = self.graph.rows, self.graph.columns
         if min(len(rows), len(columns)) <= _FEW_PROFILES:
             return np.zeros(len(rows)), np.zeros(len(columns))
         coarse = Graph.between(rows.coarsened(), columns.coarsened())
-        prices = _Network.of(coarse, self.degree).shortest(lambda share: report(0)).prices
+        prices = _Network.of(coarse, self.degree, lambda share: self.report(0)).shortest().prices
         return (
             Graph.between(rows, coarse.columns).least_slacks(prices[1]),
             Graph.between(columns, coarse.rows).least_slacks(prices[0]),
