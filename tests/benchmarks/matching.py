@@ -69,6 +69,7 @@ def excess(options):
 
 
 def match_until_interrupted(started):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     started.set()
     try:
         match({}, OPTIONS["full, at most 4, caliper"])
