@@ -15,6 +15,7 @@ nav:
   - Matching: matching.md
   - Choosing an analysis: choosing.md
   - The method: method.md
+  - Rare events and skew: tails.md
   - Typical and largest bias: two-parameter.md
   - Strata: strata.md
   - The weak null: weak-null.md

@@ -156,7 +156,7 @@ def report(title, table, groupings):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="?", choices=["sharp", "weak", "balance"])
-    parser.add_argument("--runs", type=int, default=1000, help="runs in each cell of the weak null")
+    parser.add_argument("--runs", type=int, default=500, help="runs in each cell of the weak null")
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     if options.only in (None, "balance"):
