@@ -73,6 +73,7 @@ def test_the_boundary_check_bites(package, source):
     [
         "toolkit",
         *PLUGINS,
+        "toolkit.scores",
         "toolkit.matching",
         "toolkit.simulation",
         "toolkit.testing",

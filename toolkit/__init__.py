@@ -32,10 +32,10 @@ from toolkit.program.region import Allocation, Formulation, Region
 from toolkit.program.set_region import SetRegion
 from toolkit.progress_bars import progress, show_progress
 from toolkit.reports.curves import Curve, Frontier
-from toolkit.reports.summary import Summary
 from toolkit.solvers.conic import Conic, Dinkelbach
 from toolkit.solvers.decomposition import Decomposition
 from toolkit.solvers.solver import Solver
+from toolkit.tables import Summary
 
 __all__ = [
     "Allocation",

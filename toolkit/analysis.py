@@ -2,35 +2,32 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from toolkit import validators
 from toolkit.data.study import Study
-from toolkit.errors import UnsupportedError, suggest
-from toolkit.inference.diagnostics import check_shift
-from toolkit.inference.result import Interval, Result, as_row, evaluate
-from toolkit.inference.sample import Sample, prepare
-from toolkit.inference.search import interval_end, last_gamma
-from toolkit.inference.tester import SIGNS, Decision, Tester
+from toolkit.inference import grids, intervals, sensitivity
+from toolkit.inference.findings import find
+from toolkit.inference.problem import Problem, decide
+from toolkit.inference.result import Interval, Result
+from toolkit.inference.sample import Sample
+from toolkit.inference.tester import SIGNS, Decision
 from toolkit.interfaces.balance import BalanceConstraint
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.nulls.sharp import SharpNull
-from toolkit.progress_bars import counted, tracked
+from toolkit.reports import plots
 from toolkit.reports.curves import Curve, Frontier
+from toolkit.reports.narrative import summarize
 from toolkit.solvers.auto import Auto, as_solver
 from toolkit.solvers.solver import Solver
+from toolkit.tables import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from toolkit.reports.summary import Summary
-
-_Settings = TypeVar("_Settings")
 
 
 def _as_constraints(balance: Any) -> tuple[BalanceConstraint, ...]:
@@ -102,21 +99,19 @@ class Analysis:
 
         It shares this one's balance scores, so ``analysis.at(gamma=3, effect=1)`` trains nothing.
         """
-        for_null = {name: values.pop(name) for name in _fields(self.null) if name in values}
-        other = attrs.evolve(
-            self, model=_vary(self.model, **values), null=_vary(self.null, **for_null)
-        )
+        varied = self._problem.at(**values)
+        other = attrs.evolve(self, model=varied.model, null=varied.null)
         object.__setattr__(other, "_samples", self._samples)
         return other
 
     def test(self) -> Result:
         """Bound the p-value under the model."""
-        return evaluate(self._testers(), self.model, self.null)
+        return self._problem.test()
 
     def decide(self, alpha: float = 0.05) -> Decision:
         """Say whether the p-value is below `alpha`, solving no further than that takes."""
         validators.check_probability("alpha", alpha)
-        return self._decide(self._testers(), self.model, alpha)
+        return decide(self._problem.testers(), self.model, self.null, alpha)
 
     def sensitivity_value(self, alpha: float = 0.05, *, parameter: str = "gamma") -> float:
         """The largest gamma at which the p-value is below `alpha`.
@@ -125,18 +120,11 @@ class Analysis:
         a gamma of a million still does. `parameter` names another of the model's fields to vary.
         """
         validators.check_probability("alpha", alpha)
-        return self._sensitivity_value(self._testers(), self.model, alpha, parameter)
+        return sensitivity.sensitivity_value(self._problem, alpha, parameter)
 
     def residual_sensitivity_value(self, *, parameter: str = "gamma") -> float:
         """The least gamma that the balance tests do not falsify; infinite if they falsify all."""
-        testers = self._testers(diagnose=False)
-
-        def falsified(value: float) -> bool:
-            model = _vary(self.model, **{parameter: value})
-            return any(tester.is_falsified(model, self.null) for tester in testers)
-
-        with counted(falsified, "Residual sensitivity value") as holds:
-            return last_gamma(holds)[1]
+        return sensitivity.residual_sensitivity_value(self._problem, parameter)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """The range of the effects that are not rejected; half-open for a one-sided alternative.
@@ -144,22 +132,14 @@ class Analysis:
         Both ends are nan if the model is falsified, or if the parts of a split disagree.
         """
         validators.check_probability("confidence_level", confidence_level)
-        return self._confidence_interval(
-            self._testers(diagnose=False), self.model, confidence_level
-        )
+        return intervals.confidence_interval(self._problem, confidence_level)
 
     def point_estimates(self) -> Interval:
         """The range of the effects at which some allocation makes the statistic equal its mean.
 
         For a split analysis the range covers every part's estimates.
         """
-        testers = self._testers(diagnose=False)
-
-        def excluded(null: NullHypothesis, sign: int) -> bool:
-            return all(tester.exceeds_mean(self.model, null, sign) for tester in testers)
-
-        found = self._interval(testers, self.model, excluded, (1, -1))
-        return Interval(*sorted(found))
+        return intervals.point_estimates(self._problem)
 
     def curve(
         self,
@@ -174,20 +154,7 @@ class Analysis:
         """
         if confidence_level is not None:
             validators.check_probability("confidence_level", confidence_level)
-        runs = {"": self._testers()}
-        if self.balance:
-            runs["unconstrained_"] = attrs.evolve(self, balance=None)._testers(diagnose=False)
-        rows = []
-        for value in tracked(gammas, "Curve"):
-            model, row = _vary(self.model, **{parameter: value}), {parameter: float(value)}
-            for prefix, testers in runs.items():
-                cells = as_row(evaluate(testers, model, self.null))
-                if prefix:
-                    cells = {"pvalue": cells["pvalue"], "deviate": cells["deviate"]}
-                if confidence_level is not None:
-                    cells |= self._confidence_interval(testers, model, confidence_level)._asdict()
-                row |= {prefix + name: cell for name, cell in cells.items()}
-            rows.append(row)
+        rows = grids.curve_rows(self._problem, gammas, parameter, confidence_level)
         return Curve(rows, parameter, confidence_level)
 
     def frontier(
@@ -195,113 +162,25 @@ class Analysis:
     ) -> Frontier:
         """For a model with two parameters, the second's sensitivity value at each gamma."""
         validators.check_probability("alpha", alpha)
-        testers = self._testers()
-        rows = []
-        for gamma in tracked(gammas, "Frontier"):
-            value = self._sensitivity_value(
-                testers, _vary(self.model, gamma=gamma), alpha, parameter
-            )
-            rows.append({"gamma": float(gamma), parameter: value})
+        rows = grids.frontier_rows(self._problem, gammas, alpha, "gamma", parameter)
         return Frontier(rows, parameter, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Report the test and the sensitivity value in words, beside the conventional analysis."""
-        from toolkit.reports.narrative import summarize_analysis
-
-        return summarize_analysis(self, alpha)
+        validators.check_probability("alpha", alpha)
+        problem = self._problem
+        found = find(problem, alpha)
+        plain = find(problem.replace(balance=()), alpha) if self.balance else None
+        return summarize(problem, found, plain, alpha)
 
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Plot the worst-case chances of treatment with the constraint against those without."""
-        from toolkit.reports.plots import plot_probabilities
+        if not self.balance:
+            raise ValueError("This plot compares two analyses; give this one a balance constraint.")
+        plain = self._problem.replace(balance=())
+        return plots.plot_probabilities(self.study, self.test(), plain.test(), ax)
 
-        return plot_probabilities(self, ax)
-
-    def _testers(self, *, diagnose: bool = True) -> list[Tester]:
-        if not self._samples:
-            self._samples[:] = prepare(self.study, self.balance)
-        parts = len(self._samples)
-        testers = [
-            Tester(
-                sample, self.solver, alternative=self.alternative, adjust=self.adjust, parts=parts
-            )
-            for sample in self._samples
-        ]
-        if diagnose:
-            for tester in testers:
-                tester.diagnose(self.model, self.null)
-        return testers
-
-    def _decide(self, testers: list[Tester], model: SensitivityModel, alpha: float) -> Decision:
-        decisions = [tester.decide(model, self.null, alpha) for tester in testers]
-        if Decision.FALSIFIED in decisions:
-            return Decision.FALSIFIED
-        return Decision.REJECTED if any(decisions) else Decision.RETAINED
-
-    def _sensitivity_value(
-        self, testers: list[Tester], model: SensitivityModel, alpha: float, parameter: str
-    ) -> float:
-        # As gamma grows the decision goes from falsified through rejected to retained.
-        decisions = set()
-
-        def not_retained(value: float) -> bool:
-            decision = self._decide(testers, _vary(model, **{parameter: value}), alpha)
-            decisions.add(decision)
-            return decision is not Decision.RETAINED
-
-        with counted(not_retained, "Sensitivity value") as holds:
-            value = last_gamma(holds)[0]
-        return value if Decision.REJECTED in decisions else math.nan
-
-    def _confidence_interval(
-        self, testers: list[Tester], model: SensitivityModel, confidence_level: float
-    ) -> Interval:
-        def excluded(null: NullHypothesis, sign: int) -> bool:
-            return any(tester.decide(model, null, 1 - confidence_level, sign) for tester in testers)
-
-        sign = SIGNS[self.alternative]
-        found = self._interval(testers, model, excluded, (sign,) if sign else (1, -1))
-        return found if found.low <= found.high else Interval(math.nan, math.nan)
-
-    def _interval(
-        self,
-        testers: list[Tester],
-        model: SensitivityModel,
-        excluded: Callable[[NullHypothesis, int], bool],
-        signs: tuple[int, ...],
-    ) -> Interval:
-        centre, step = self.null.effect_scale(self.study)
-        # An outcome that never varies shows its faults only away from the estimate.
-        varies = self.study.sets.centre(self.study.outcome).any()
-        typical = _vary(self.null, effect=centre if varies else centre + step)
-        check_shift(self.study, self.null)
-        for tester in testers:
-            tester.diagnose(model, typical)
-        if any(tester.is_falsified(model, self.null) for tester in testers):
-            return Interval(math.nan, math.nan)
-
-        def end(sign: int) -> float:
-            if sign not in signs:
-                return -sign * math.inf
-            with counted(excluded, "Interval") as rules_out:
-                return interval_end(
-                    lambda effect: rules_out(_vary(self.null, effect=effect), sign),
-                    centre,
-                    -sign * step,
-                )
-
-        return Interval(end(1), end(-1))
-
-
-def _fields(settings: Any) -> list[str]:
-    return [field.alias for field in getattr(settings, "__attrs_attrs__", ())]
-
-
-def _vary(settings: _Settings, **values: Any) -> _Settings:
-    """Copy a model or a null with some fields changed."""
-    if not values:
-        return settings
-    known = _fields(settings)
-    for name in values.keys() - known:
-        hint = suggest(name, known) if known else "Make it an attrs class with that field."
-        raise UnsupportedError(f"{type(settings).__name__} has no field {name!r} to vary. {hint}")
-    return attrs.evolve(settings, **values)  # type: ignore[misc]
+    @property
+    def _problem(self) -> Problem:
+        options = self.null, self.alternative, self.solver, self.adjust
+        return Problem(self.study, self.model, self.balance, *options, self._samples)

@@ -1,6 +1,5 @@
 """Constraints on scores that do not depend on the study's treatments."""
 
-from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -91,13 +90,13 @@ class NegativeControl(BalanceConstraint):
     outcome : str
         Its column.
     level : float
-    scores : str or callable
+    scores : str, Score or callable
         How to score it, as in `SharpNull`.
     """
 
     outcome: str = attrs.field(converter=validators.as_copy)
     level: float = attrs.field(default=DEFAULT_LEVEL, validator=validators.probability)
-    scores: str | Callable[..., Any] = attrs.field(default="huber", converter=validators.as_copy)
+    scores: Any = attrs.field(default="huber", converter=validators.as_copy)
 
     def __attrs_post_init__(self) -> None:
         SharpNull(scores=self.scores)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,15 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from toolkit.arrays import Booleans, Floats, Integers, read_only
 from toolkit.data import roles
 from toolkit.data.covariates import as_scores, encode
+from toolkit.data.description import summarize_study
 from toolkit.data.mislabelling import suspect_labels
 from toolkit.data.sets import Sets
 from toolkit.data.shapes import ShapeReaders
 from toolkit.data.table import Column, Table, describe
 from toolkit.errors import UnsupportedError
+from toolkit.tables import Summary
 from toolkit.validators import as_names
-
-if TYPE_CHECKING:
-    from toolkit.reports.summary import Summary
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -230,6 +229,4 @@ class Study(ShapeReaders):
 
     def summary(self) -> Summary:
         """Describe the rows used and left out, and the sizes of the sets."""
-        from toolkit.reports.narrative import summarize_study
-
         return summarize_study(self)

@@ -14,7 +14,7 @@ from toolkit.inference.tester import Tester
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.program.program import Status, deviate
-from toolkit.reports.summary import data_frame, html_table
+from toolkit.tables import data_frame, html_table
 
 
 class Interval(NamedTuple):

@@ -13,6 +13,8 @@ from toolkit.program.region import Region
 from toolkit.program.set_region import SetRegion
 from toolkit.program.statistics import one_per_unit
 
+_TWINS = {"constraints": "oracle", "oracle": "constraints"}
+
 
 class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a model)
     """Which distributions of treatment assignment hidden bias could have produced.
@@ -87,12 +89,19 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
 def _defines(model: type, method: str) -> bool:
     """Whether the class has this method, and has not outdated it.
 
-    A subclass that redefines only one of `constraints` and `oracle` is another model, which the
-    inherited one no longer describes.
+    `constraints` and `oracle` describe one model. A subclass that replaces only one of them is
+    another model, which the inherited one no longer describes.
     """
-    own = getattr(model, method)
-    twin = {"constraints": "oracle", "oracle": "constraints"}.get(method, method)
-    owner = next(parent for parent in model.__mro__ if method in vars(parent))
-    twin_then = getattr(owner, twin, getattr(SensitivityModel, twin))
-    current = twin_then in (getattr(model, twin), getattr(SensitivityModel, twin))
-    return own is not getattr(SensitivityModel, method) and current
+    if getattr(model, method) is getattr(SensitivityModel, method):
+        return False
+    if method not in _TWINS:
+        return True
+    twin = _TWINS[method]
+    absent = getattr(SensitivityModel, twin)
+    written_beside = getattr(_owner(model, method), twin, absent)
+    return written_beside in (absent, getattr(model, twin))
+
+
+def _owner(model: type, name: str) -> type:
+    """The class from which `model` has this attribute."""
+    return next(parent for parent in model.__mro__ if name in vars(parent))

@@ -15,7 +15,7 @@ from toolkit.data.table import Column, Table
 from toolkit.errors import DataError
 from toolkit.matching.match import read_arms
 from toolkit.reports.plots import plot_balance
-from toolkit.reports.summary import Tabular
+from toolkit.tables import Tabular
 from toolkit.validators import as_names
 
 if TYPE_CHECKING:

@@ -23,7 +23,7 @@ from toolkit.program.region import Region
 from toolkit.program.shape import FEWEST_TERMS, Shape
 from toolkit.program.sparsity import BalanceTest
 from toolkit.program.statistics import standardize
-from toolkit.reports.reprs import brief_repr
+from toolkit.reprs import brief_repr
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
 

@@ -12,9 +12,10 @@ from toolkit.arrays import Floats
 from toolkit.data.learners import fit_learner
 from toolkit.data.study import Study
 from toolkit.interfaces.null import NullHypothesis
-from toolkit.nulls.scores import Scores, check_scores, score
 from toolkit.program.statistics import ROUNDING, one_per_unit
-from toolkit.reports.reprs import brief_repr
+from toolkit.reprs import brief_repr
+from toolkit.scores.choice import Scores, check_scores, score
+from toolkit.scores.huber import Huber
 
 
 @attrs.frozen(repr=False)
@@ -25,9 +26,10 @@ class SharpNull(NullHypothesis):
     ----------
     effect : float
         The constant effect, or the parameter of `effect_model`.
-    scores : str or callable
-        "mean", "rank", "aligned_rank", "signed_rank" (pairs), "huber", or a function ``f(y)`` or
-        ``f(y, sets)`` that returns a score for each unit; ``sets`` numbers each unit's set.
+    scores : str, Score or callable
+        "mean", "rank", "aligned_rank", "signed_rank" (pairs) or "huber"; one of `toolkit.scores`;
+        or a function ``f(y)`` or ``f(y, sets)`` that returns a score for each unit, where ``sets``
+        numbers each unit's set.
     effect_model : callable, optional
         ``effect_model(effect, study)`` gives each unit's effect; controls' entries are ignored.
         Intervals assume that it increases with `effect`.
@@ -80,8 +82,7 @@ class SharpNull(NullHypothesis):
     )
 
     def __attrs_post_init__(self) -> None:
-        if not 0 <= self.inner < self.trim:
-            raise ValueError(f"Need 0 <= inner < trim; got inner={self.inner}, trim={self.trim}.")
+        Huber(inner=self.inner, trim=self.trim)
         if self.regressor is not None and not self.covariates:
             raise ValueError("A regressor needs covariates to adjust for.")
 
@@ -105,7 +106,7 @@ class SharpNull(NullHypothesis):
             if np.abs(residuals).max() <= ROUNDING * size + 1e-10 * np.ptp(y):
                 return np.zeros(len(study))
             y = residuals
-        return score(study, y, self.scores, inner=self.inner, trim=self.trim)
+        return score(study, y, self.scores, Huber(inner=self.inner, trim=self.trim))
 
     def effect_scale(self, study: Study) -> tuple[float, float]:
         return super().effect_scale(study) if self.effect_model is None else (self.effect, 1.0)

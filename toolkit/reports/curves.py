@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from toolkit.reports import plots
-from toolkit.reports.summary import Tabular
+from toolkit.tables import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import attrs
 import numpy as np
 
+from toolkit.data.study import Study
+from toolkit.inference.result import Result
 from toolkit.program.program import Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from toolkit.analysis import Analysis
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
@@ -68,16 +67,13 @@ def plot_frontier(table: Any, parameter: str, alpha: float, ax: Axes | None) -> 
     return ax
 
 
-def plot_probabilities(analysis: Analysis, ax: Axes | None) -> Axes:
-    if not analysis.balance:
-        raise ValueError("This plot compares two analyses; give this one a balance constraint.")
-    result, plain = analysis.test(), attrs.evolve(analysis, balance=None).test()
+def plot_probabilities(study: Study, result: Result, plain: Result, ax: Axes | None) -> Axes:
     if result.status is Status.FALSIFIED:
         raise ValueError(
             "The model is falsified, so it has no worst case. Try a gamma above "
             "residual_sensitivity_value()."
         )
-    ax, study = _axes(ax), analysis.study
+    ax = _axes(ax)
     ax.axline((0, 0), slope=1, color=_GREY, linewidth=1, linestyle=":", label="Unchanged")
     for arm, label, colour in [(False, "Controls", _ORANGE), (True, "Treated", _BLUE)]:
         rows = study.rows[study.treatment == arm]

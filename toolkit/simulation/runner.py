@@ -11,10 +11,10 @@ import numpy as np
 
 from toolkit import progress_bars
 from toolkit.errors import DataWarning, warn
-from toolkit.reports.summary import data_frame
 from toolkit.simulation.checkpoint import Checkpoint
 from toolkit.simulation.replay import resume
 from toolkit.simulation.runs import Analyses, Experiment, Generator, Run
+from toolkit.tables import data_frame
 from toolkit.validators import as_seed, check_count, check_probability
 
 

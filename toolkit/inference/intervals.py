@@ -1,0 +1,60 @@
+"""Searches over a null's effect."""
+
+import math
+from collections.abc import Callable
+
+from toolkit.inference.diagnostics import check_shift
+from toolkit.inference.problem import Problem
+from toolkit.inference.result import Interval
+from toolkit.inference.search import interval_end
+from toolkit.inference.tester import SIGNS, Tester
+from toolkit.interfaces.null import NullHypothesis
+from toolkit.interfaces.parameters import vary
+from toolkit.progress_bars import counted
+
+
+def confidence_interval(
+    problem: Problem, confidence_level: float, testers: list[Tester] | None = None
+) -> Interval:
+    testers, alpha = testers or problem.testers(diagnose=False), 1 - confidence_level
+
+    def excluded(null: NullHypothesis, sign: int) -> bool:
+        return any(tester.decide(problem.model, null, alpha, sign) for tester in testers)
+
+    sign = SIGNS[problem.alternative]
+    found = _interval(problem, testers, excluded, (sign,) if sign else (1, -1))
+    return found if found.low <= found.high else Interval(math.nan, math.nan)
+
+
+def point_estimates(problem: Problem) -> Interval:
+    testers = problem.testers(diagnose=False)
+
+    def excluded(null: NullHypothesis, sign: int) -> bool:
+        return all(tester.exceeds_mean(problem.model, null, sign) for tester in testers)
+
+    return Interval(*sorted(_interval(problem, testers, excluded, (1, -1))))
+
+
+def _interval(
+    problem: Problem,
+    testers: list[Tester],
+    excluded: Callable[[NullHypothesis, int], bool],
+    signs: tuple[int, ...],
+) -> Interval:
+    study, model, null = problem.study, problem.model, problem.null
+    centre, step = null.effect_scale(study)
+    # An outcome that never varies shows its faults only away from the estimate.
+    typical = vary(null, effect=centre if study.sets.centre(study.outcome).any() else centre + step)
+    check_shift(study, null)
+    for tester in testers:
+        tester.diagnose(model, typical)
+    if any(tester.is_falsified(model, null) for tester in testers):
+        return Interval(math.nan, math.nan)
+
+    def end(sign: int) -> float:
+        if sign not in signs:
+            return -sign * math.inf
+        with counted(lambda effect: excluded(vary(null, effect=effect), sign), "Interval") as out:
+            return interval_end(out, centre, -sign * step)
+
+    return Interval(end(1), end(-1))

@@ -1,0 +1,10 @@
+"""Outcome scores for `SharpNull`: functions of the responses and the sets, never of the treatment.
+
+The names "mean", "rank", "aligned_rank", "signed_rank" and "huber" stand for these classes.
+"""
+
+from toolkit.scores.huber import Huber
+from toolkit.scores.ranks import AlignedRank, Rank, SignedRank
+from toolkit.scores.score import Mean, Score
+
+__all__ = ["AlignedRank", "Huber", "Mean", "Rank", "Score", "SignedRank"]
