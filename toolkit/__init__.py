@@ -2,7 +2,8 @@
 
 A `SensitivityModel`, any `BalanceConstraint` and a `NullHypothesis` compose, in an `Analysis` of
 a `Study`, into one fractional program. The public names are those in ``__all__``, here and in
-`toolkit.matching`, `toolkit.simulation`, `toolkit.testing` and `toolkit.validators`.
+`toolkit.scores`, `toolkit.matching`, `toolkit.simulation`, `toolkit.testing` and
+`toolkit.validators`.
 """
 
 from toolkit import validators
@@ -25,6 +26,7 @@ from toolkit.inference.tester import Decision
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
+from toolkit.interfaces.parameters import parameter
 from toolkit.nulls.neyman import NeymanNull
 from toolkit.nulls.sharp import SharpNull
 from toolkit.program.program import Program, Solution, Status
@@ -75,6 +77,7 @@ __all__ = [
     "UnsupportedError",
     "compiled",
     "fit_learner",
+    "parameter",
     "progress",
     "show_progress",
     "validators",

@@ -18,6 +18,7 @@ from toolkit.inference.tester import SIGNS, Decision
 from toolkit.interfaces.balance import BalanceConstraint
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
+from toolkit.interfaces.parameters import Range, choose, declared, field_names
 from toolkit.nulls.sharp import SharpNull
 from toolkit.reports import plots
 from toolkit.reports.curves import Curve, Frontier
@@ -88,7 +89,7 @@ class Analysis:
                     f"{name} must be a {kind.__name__}, such as {example}; got {value!r:.80}."
                 )
         if hasattr(self.model, "gamma"):
-            validators.check_gamma("gamma", self.model.gamma)
+            declared(self.model).get("gamma", Range()).check("gamma", self.model.gamma)
 
     def __repr__(self) -> str:
         balance = ", ".join(type(constraint).__name__ for constraint in self.balance) or None
@@ -113,18 +114,19 @@ class Analysis:
         validators.check_probability("alpha", alpha)
         return decide(self._problem.testers(), self.model, self.null, alpha)
 
-    def sensitivity_value(self, alpha: float = 0.05, *, parameter: str = "gamma") -> float:
-        """The largest gamma at which the p-value is below `alpha`.
+    def sensitivity_value(self, alpha: float = 0.05, *, parameter: str | None = None) -> float:
+        """The largest value of the model's parameter at which the p-value is below `alpha`.
 
-        It is nan if no gamma that is compatible with the balance tests rejects, and infinite if
-        a gamma of a million still does. `parameter` names another of the model's fields to vary.
+        It is nan if no value that is compatible with the balance tests rejects, and infinite if
+        a million still does. `parameter` names the field to vary; by default it is the model's
+        first `parameter`, such as gamma.
         """
         validators.check_probability("alpha", alpha)
-        return sensitivity.sensitivity_value(self._problem, alpha, parameter)
+        return sensitivity.sensitivity_value(self._problem, alpha, choose(self.model, parameter))
 
-    def residual_sensitivity_value(self, *, parameter: str = "gamma") -> float:
-        """The least gamma that the balance tests do not falsify; infinite if they falsify all."""
-        return sensitivity.residual_sensitivity_value(self._problem, parameter)
+    def residual_sensitivity_value(self, *, parameter: str | None = None) -> float:
+        """The parameter's least value that the balance tests do not falsify, or infinity."""
+        return sensitivity.residual_sensitivity_value(self._problem, choose(self.model, parameter))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """The range of the effects that are not rejected; half-open for a one-sided alternative.
@@ -145,25 +147,32 @@ class Analysis:
         self,
         gammas: Iterable[float],
         *,
-        parameter: str = "gamma",
+        parameter: str | None = None,
         confidence_level: float | None = None,
     ) -> Curve:
         """Tabulate the test over `gammas`, beside the analysis of all sets with no constraint.
 
-        With a `confidence_level`, the table holds intervals too.
+        They are values of `parameter`, by default the model's first. With a `confidence_level`,
+        the table holds intervals too.
         """
         if confidence_level is not None:
             validators.check_probability("confidence_level", confidence_level)
+        parameter = choose(self.model, parameter)
         rows = grids.curve_rows(self._problem, gammas, parameter, confidence_level)
         return Curve(rows, parameter, confidence_level)
 
     def frontier(
-        self, gammas: Iterable[float], alpha: float = 0.05, *, parameter: str = "gamma_bar"
+        self, gammas: Iterable[float], alpha: float = 0.05, *, parameter: str | None = None
     ) -> Frontier:
-        """For a model with two parameters, the second's sensitivity value at each gamma."""
+        """For a model with two parameters, the second's sensitivity value along the first."""
         validators.check_probability("alpha", alpha)
-        rows = grids.frontier_rows(self._problem, gammas, alpha, "gamma", parameter)
-        return Frontier(rows, parameter, alpha)
+        if parameter is None and "gamma_bar" in field_names(self.model):
+            parameter = "gamma_bar"
+        second = choose(self.model, parameter, position=1)
+        # The grid is of the first parameter that is not the one sought.
+        first = choose(self.model, None, position=int(second == choose(self.model, None)))
+        rows = grids.frontier_rows(self._problem, gammas, alpha, first, second)
+        return Frontier(rows, second, alpha, declared(self.model).get(second, Range()).low)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Report the test and the sensitivity value in words, beside the conventional analysis."""

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from toolkit import Allocation, Formulation, Region, SensitivityModel, Study, validators
+from toolkit import Allocation, Formulation, Region, SensitivityModel, Study, parameter, validators
 from toolkit_models.rosenbaum import bounded_ratios
 
 Floats = NDArray[np.float64]
@@ -38,8 +38,8 @@ class FogartyHasegawa(SensitivityModel):
     Fogarty and Hasegawa (2019). Bentkus (2004), "On Hoeffding's inequalities".
     """
 
-    gamma: float = attrs.field(validator=validators.at_least_one)
-    gamma_bar: float = attrs.field(validator=validators.at_least_one)
+    gamma: float = parameter(low=1)
+    gamma_bar: float = parameter(low=1)
     beta: float = attrs.field(default=0.005)
     bound: str = attrs.field(
         default="finite-sample",

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from toolkit import SensitivityModel, Sets, Study, validators
+from toolkit import SensitivityModel, Sets, Study, parameter
 
 
 @attrs.frozen
@@ -21,7 +21,7 @@ class Rosenbaum(SensitivityModel):
         At least 1, which is a randomized experiment.
     """
 
-    gamma: float = attrs.field(validator=validators.at_least_one)
+    gamma: float = parameter(low=1)
 
     def constraints(self, p: Any, study: Study) -> list[Any]:
         return bounded_ratios(p, study.sets, self.gamma)

@@ -4,10 +4,11 @@ import math
 
 import attrs
 
-from toolkit.errors import LevelError
+from toolkit.errors import LevelError, UnsupportedError
 from toolkit.inference.problem import Problem
 from toolkit.inference.result import Result
 from toolkit.inference.sensitivity import residual_sensitivity_value, sensitivity_value
+from toolkit.interfaces.parameters import choose
 from toolkit.program.program import Status
 
 
@@ -34,12 +35,14 @@ class Findings:
 
 def find(problem: Problem, alpha: float) -> Findings:
     result = problem.test()
-    if not hasattr(problem.model, "gamma"):
-        return Findings(result, obstacle="The model has no gamma.")
-    found = Findings(result, "gamma")
-    if result.status is Status.FALSIFIED:
-        found = attrs.evolve(found, residual=residual_sensitivity_value(problem, "gamma"))
     try:
-        return attrs.evolve(found, value=sensitivity_value(problem, alpha, "gamma"))
+        name = choose(problem.model, None)
+    except UnsupportedError as error:
+        return Findings(result, obstacle=str(error))
+    found = Findings(result, name)
+    if result.status is Status.FALSIFIED:
+        found = attrs.evolve(found, residual=residual_sensitivity_value(problem, name))
+    try:
+        return attrs.evolve(found, value=sensitivity_value(problem, alpha, name))
     except LevelError as error:
         return attrs.evolve(found, obstacle=str(error))

@@ -1,11 +1,15 @@
 """Searches for the point at which a decision changes."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 from toolkit.errors import NonFiniteError
+from toolkit.interfaces.parameters import Range
 
-LARGEST_GAMMA = 1e6
+# Multiples of a parameter's least value, or distances from it. Beyond the last lies infinity.
+_RUNGS = (2.0, 4.0, 8.0, 16.0, 64.0, 1e3, 1e6)
+_DIGITS = 2e-7
 
 Predicate = Callable[[float], bool]
 
@@ -23,19 +27,53 @@ def bisect(holds: Predicate, inside: float, outside: float, width: float) -> tup
     return inside, outside
 
 
-def last_gamma(holds: Predicate) -> tuple[float, float]:
-    """Bracket the gamma up to which `holds`: (nan, 1) if never, and (inf, inf) if always."""
-    if not holds(1.0):
-        return math.nan, 1.0
-    inside = 1.0
-    for outside in (2.0, 4.0, 8.0, 16.0, 64.0, 1e3, LARGEST_GAMMA):
+def last_value(holds: Predicate, allowed: Range) -> tuple[float, float]:
+    """Bracket the value up to which `holds`: (nan, low) if never, and (high, inf) if always."""
+    low, high, integer = allowed
+    low = int(low) if integer else float(low)
+    if not holds(low):
+        return math.nan, low
+    # Bisection is in the logarithm of the distance from this origin, so that digits are relative.
+    origin = 0.0 if low > 0 else low
+    inside = low
+    for rung in _ladder(low - origin):
+        outside = min(round(origin + rung) if integer else origin + rung, high)
         if not holds(outside):
-            logs = bisect(lambda x: holds(math.exp(x)), math.log(inside), math.log(outside), 2e-7)
-            # An end that never moved is returned as it was tested, not through exp(log).
-            ends = {math.log(inside): inside, math.log(outside): outside}
-            return ends.get(logs[0], math.exp(logs[0])), ends.get(logs[1], math.exp(logs[1]))
+            break
         inside = outside
-    return math.inf, math.inf
+        if inside == high:
+            return high, math.inf
+    else:
+        return high, math.inf
+    if integer:
+        between = range(int(inside) + 1, int(outside))
+        last = int(inside) + bisect_left(between, True, key=lambda n: not holds(n))
+        return last, last + 1
+    if inside == origin:
+        for _ in range(8):  # Down to 1e-16, where a value is the origin for all purposes.
+            trial = origin + (outside - origin) / 100
+            if trial == origin or holds(trial):
+                inside = trial
+                break
+            outside = trial
+    if inside == origin:
+        return inside, outside
+    # An end that never moves is returned as it was tested, not through exp(log).
+    ends = {math.log(end - origin): end for end in (inside, outside)}
+    first, second = ends
+    logs = bisect(lambda x: holds(origin + math.exp(x)), first, second, _DIGITS)
+    inside, outside = (ends.get(x, origin + math.exp(x)) for x in logs)
+    return inside, outside
+
+
+def _ladder(start: float) -> list[float]:
+    """Rising distances from the origin, past both a million and a million times `start`."""
+    if not start:
+        return [1.0, *_RUNGS]
+    rungs = [start * rung for rung in _RUNGS]
+    while rungs[-1] < _RUNGS[-1]:
+        rungs.append(1e3 * rungs[-1])
+    return rungs
 
 
 def interval_end(excluded: Predicate, centre: float, step: float) -> float:

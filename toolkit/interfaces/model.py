@@ -21,8 +21,8 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
 
     Subclass it as a frozen attrs class and define `constraints`, `oracle` or both. In them,
     ``p[j]`` is the chance that unit ``j`` is the one singled out in its matched set: the treated
-    unit or, where several are treated, the control. The searches vary a field named ``gamma``,
-    and assume that the model grows with it.
+    unit or, where several are treated, the control. The searches vary a field declared with
+    `parameter`, or one named ``gamma``, and assume that the model grows with it.
     """
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Results over a range of gammas."""
+"""Results over a range of a model's parameter."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False, repr=False)
 class Curve(Tabular):
-    """The test at each gamma, from `Analysis.curve`.
+    """The test at each value of a parameter, from `Analysis.curve`.
 
     The columns are the parameter and those of `Result.to_frame`, then ``low`` and ``high`` if
     intervals were asked for. Those that start with ``unconstrained_`` describe the analysis of
@@ -26,11 +26,11 @@ class Curve(Tabular):
     _confidence_level: float | None
 
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Axes:
-        """Plot the p-value against gamma, shading the gammas that are falsified."""
+        """Plot the p-value against the parameter, shading the values that are falsified."""
         return plots.plot_pvalues(self.to_frame(), self._parameter, alpha, ax)
 
     def plot_intervals(self, ax: Axes | None = None) -> Axes:
-        """Plot the confidence intervals against gamma."""
+        """Plot the confidence intervals against the parameter."""
         if self._confidence_level is None:
             raise ValueError("This curve has no intervals. Pass confidence_level=0.95 to curve.")
         return plots.plot_intervals(self.to_frame(), self._parameter, self._confidence_level, ax)
@@ -45,7 +45,8 @@ class Frontier(Tabular):
 
     _parameter: str
     _alpha: float
+    _least: float = 1.0
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the frontier."""
-        return plots.plot_frontier(self.to_frame(), self._parameter, self._alpha, ax)
+        return plots.plot_frontier(self.to_frame(), self._parameter, self._alpha, self._least, ax)

@@ -52,17 +52,20 @@ def plot_intervals(table: Any, parameter: str, confidence_level: float, ax: Axes
     return _finish_curve(ax, table, parameter)
 
 
-def plot_frontier(table: Any, parameter: str, alpha: float, ax: Axes | None) -> Axes:
-    ax, table = _axes(ax), table.sort_values("gamma")
-    values = table[parameter].to_numpy()
+def plot_frontier(table: Any, parameter: str, alpha: float, least: float, ax: Axes | None) -> Axes:
+    first = table.columns[0]
+    ax, table = _axes(ax), table.sort_values(first)
+    grid, values = table[first], table[parameter].to_numpy()
     finite = np.isfinite(values)
-    top = 1.05 + 1.3 * (values[finite].max() - 1) if finite.any() else table["gamma"].max()
+    span = values[finite].max() - least if finite.any() else np.ptp(grid)
+    top = least + (1.3 * span or 1)
     label = f"p-value = {alpha:g}"
-    ax.plot(table["gamma"][finite], values[finite], "o-", color=_BLUE, markersize=3, label=label)
+    ax.plot(grid[finite], values[finite], "o-", color=_BLUE, markersize=3, label=label)
     label, ceiling = "Null rejected, unless falsified", np.minimum(values, top)
-    ax.fill_between(table["gamma"], 1, ceiling, color=_BLUE, alpha=0.18, linewidth=0, label=label)
+    ax.fill_between(grid, least, ceiling, color=_BLUE, alpha=0.18, linewidth=0, label=label)
     ax.margins(x=0)
-    ax.set(xlabel=_LABELS["gamma"], ylabel=_LABELS.get(parameter, parameter), ylim=(1, top))
+    ax.set(xlabel=_LABELS.get(first, first), ylabel=_LABELS.get(parameter, parameter))
+    ax.set_ylim(least, top)
     ax.legend(frameon=False)
     return ax
 
@@ -70,7 +73,7 @@ def plot_frontier(table: Any, parameter: str, alpha: float, ax: Axes | None) -> 
 def plot_probabilities(study: Study, result: Result, plain: Result, ax: Axes | None) -> Axes:
     if result.status is Status.FALSIFIED:
         raise ValueError(
-            "The model is falsified, so it has no worst case. Try a gamma above "
+            "The model is falsified, so it has no worst case. Try a parameter above "
             "residual_sensitivity_value()."
         )
     ax = _axes(ax)
