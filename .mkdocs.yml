@@ -17,6 +17,7 @@ nav:
   - The method: method.md
   - Rare events and skew: tails.md
   - Typical and largest bias: two-parameter.md
+  - More models: models.md
   - Strata: strata.md
   - The weak null: weak-null.md
   - "Tutorial: a new model": tutorial.md

@@ -34,10 +34,14 @@ def cases(key):
     return found
 
 
-def peers(key):
-    found = json.loads((FOLDER / "peers.json").read_text())[key]
+def peers(key, file="peers.json"):
+    found = json.loads((FOLDER / file).read_text())[key]
     assert found
     return found
+
+
+def ours(key):
+    return peers(key, "ours.json")
 
 
 def peer_study(case):

@@ -490,6 +490,11 @@ class Stated(SensitivityModel):
 
 
 @attrs.frozen
+class Coupled(Stated):
+    couples_sets = True
+
+
+@attrs.frozen
 class Answered(SensitivityModel):
     def oracle(self, weights, study):
         return Rosenbaum(2).oracle(weights, study)
@@ -626,12 +631,11 @@ ANALYSIS = [
     ),
     (
         "to define probability_range",
-        lambda: weak(model=Stated()),
+        lambda: weak(model=Coupled()),
         lambda: weak(model=Ranged()),
         weak,
     ),
-    ("or oracle", lambda: weak(model=Stated()), lambda: weak(model=Answered()), weak),
-    ("SharpNull works", lambda: weak(model=Stated()), lambda: run(model=Stated()), run),
+    ("SharpNull needs no range", lambda: weak(model=Coupled()), lambda: run(model=Coupled()), run),
     ("one entry a set", lambda: weak(model=Ranged(False)), lambda: weak(model=Ranged()), weak),
     (
         "must define constraints, oracle or region",

@@ -7,12 +7,21 @@ from pathlib import Path
 
 import attrs
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from pytest import approx
 
 from tests.designs import strata_frame, study_of
 from toolkit import Analysis, NeymanNull, SensitivityModel, SharpNull, UnsupportedError
-from toolkit_models import FogartyHasegawa, Rosenbaum, StratifiedAssignments, StratifiedOdds
+from toolkit_models import (
+    BiasQuantile,
+    CovariateAdaptive,
+    Divergence,
+    FogartyHasegawa,
+    Rosenbaum,
+    StratifiedAssignments,
+    StratifiedOdds,
+)
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
@@ -49,7 +58,7 @@ def test_every_code_block_runs_and_prints_what_the_page_shows(page, capsys):
 def test_the_tutorials_plug_ins_take_at_most_twenty_lines():
     code = "\n".join(code for _, code in blocks(DOCS / "tutorial.md"))
     classes = re.findall(r"^@attrs\.frozen\nclass .*\n(?:\n?    .*\n)+", code, re.MULTILINE)
-    assert len(classes) == 4
+    assert len(classes) == 5
     assert max(text.count("\n") for text in classes) <= 20
 
 
@@ -76,12 +85,6 @@ class Stated(SensitivityModel):
 
 
 @attrs.frozen
-class StatedWithRange(Stated):
-    def probability_range(self, study):
-        return Rosenbaum(1.5).probability_range(study)
-
-
-@attrs.frozen
 class Answered(SensitivityModel):
     def oracle(self, weights, study):
         return Rosenbaum(1.5).oracle(weights, study)
@@ -92,8 +95,11 @@ MODELS = {
     "FogartyHasegawa": FogartyHasegawa(1.5, 1.2),
     "StratifiedAssignments": StratifiedAssignments(1.5),
     "StratifiedOdds": StratifiedOdds(1.5),
+    "CovariateAdaptive": CovariateAdaptive(1.5, np.linspace(0.3, 0.7, 160)),
+    "BiasQuantile": BiasQuantile(1.5, unbounded=2),
+    "Divergence": Divergence(0.05),
+    "an intersection": Rosenbaum(1.5) & Divergence(0.03, "chi2"),
     "yours, with constraints alone": Stated(),
-    "yours, with constraints and a range": StatedWithRange(),
     "yours, with an oracle alone": Answered(),
 }
 SOLVERS = ["auto", "decomposition", "conic", "dinkelbach", "separable"]

@@ -21,6 +21,8 @@ class Rosenbaum(SensitivityModel):
         At least 1, which is a randomized experiment.
     """
 
+    couples_sets = False
+
     gamma: float = parameter(low=1)
 
     def constraints(self, p: Any, study: Study) -> list[Any]:

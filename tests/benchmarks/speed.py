@@ -5,6 +5,7 @@ python -m tests.benchmarks.speed
 
 import argparse
 import os
+import re
 import resource
 import statistics
 import subprocess
@@ -14,7 +15,9 @@ import time
 import warnings
 from functools import partial
 from itertools import product
+from pathlib import Path
 
+import attrs
 import numpy as np
 from scipy.stats import rankdata
 
@@ -24,7 +27,13 @@ from toolkit import Analysis, NeymanNull, SharpNull, Study
 from toolkit.matching import full_match, pair_match
 from toolkit.simulation import PaperDesign
 from toolkit_balance import Bonferroni, Univariate
-from toolkit_models import Rosenbaum, StratifiedAssignments, StratifiedOdds
+from toolkit_models import (
+    BiasQuantile,
+    Divergence,
+    Rosenbaum,
+    StratifiedAssignments,
+    StratifiedOdds,
+)
 
 
 def seconds(action):
@@ -165,6 +174,28 @@ def weak_program():
     )
 
 
+def blocks():
+    tutorial = {}
+    page = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:4]), tutorial)
+    for units in (2000, 20_000):
+        frame = matched_frame(units // 3)
+        test = partial(binding_test, study_of(frame.assign(x1=frame["w"])), balance=Univariate("x"))
+        known, mine = (
+            median_seconds(test(model), 31) for model in (Rosenbaum(3), tutorial["GammaBySet"](9))
+        )
+        report(
+            f"{units:,} units: the tutorial's OddsBounds", mine, f"{mine / known:.2f}x Rosenbaum"
+        )
+    for model in (Divergence(0.15), BiasQuantile(3, 200), tutorial["FastMoved"](0.15)):
+        taken = median_seconds(test(model), 3)
+        ratio = seconds(test(model, solver="conic")) / taken
+        larger = attrs.evolve(model, unbounded=2000) if isinstance(model, BiasQuantile) else model
+        growth = seconds(binding_test(large_study(200_000), larger, Univariate("x"))) / taken
+        remark = f"{ratio:.0f}x conic's speed; {growth:.0f}x the time at 200,000"
+        report(f"20,000 units: {model}", taken, remark)
+
+
 def constraints():
     rng, z = np.random.default_rng(0), np.tile([1, 0], 5000)
     noise = rng.standard_normal(10_000)
@@ -238,6 +269,7 @@ BENCHMARKS = {
         strata,
         assignments,
         weak_program,
+        blocks,
         constraints,
         tails,
         matching,

@@ -26,6 +26,11 @@ _ORACLE = 0.3
 _LARGEST_TARGET = 1e6
 # From this many balance tests on, rounds of quasi-Newton ascent prepare the master's columns.
 _MANY_TESTS = 8
+_COARSE = 5e-4  # A precision beyond which the result says so.
+_WIDE_GAP = (
+    "The model's oracle could not close the gap. The deviate is a certified lower bound, so the "
+    "p-value is conservative by at most what the gap allows."
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -39,6 +44,7 @@ class Decomposition(Solver):
     ----------
     tolerance : float
         Stop when the bounds on the squared deviate ``d`` are within ``tolerance * max(1, d)``.
+        An oracle that couples the sets may not get so close, and `Result.gap` is then wider.
     max_iterations : int
         Raise `SolverError` after this many calls to the oracle.
     """
@@ -59,12 +65,16 @@ class _Search:
     """The state of one solve."""
 
     def __init__(self, pricing: Pricing, tolerance: float, critical: float | None) -> None:
-        self.pricing, self.program, self.critical = pricing, pricing.program, critical
+        self.pricing, self.critical = pricing, critical
         self.limits, self.columns = self.pricing.limits, self.pricing.columns
         self.sign = 1.0
         self.damping = min(0.25 * len(self.program.limits), 0.7)
         # In units of the deviate z: the gap in z^2 is about 2 z times as large.
         self.precision = 0.45 * tolerance
+
+    @property
+    def program(self) -> Program:
+        return self.pricing.program
 
     def run(self, restart: object) -> Solution:
         a, b = np.zeros_like(self.limits), np.zeros_like(self.limits)
@@ -103,15 +113,18 @@ class _Search:
         while (violation := self.violation(mixture)) > SLACK / 2:
             mixture, a, b = self.mix(0.0, max(_MASTER * min(violation, 1.0), SLACK / 50))
             violation = self.violation(mixture)
-            if violation > SLACK / 2 and self.pricing.price(a, b, violation / 10).falsify:
-                return None
+            if violation > SLACK / 2:
+                if self.pricing.price(a, b, violation / 10).falsify:
+                    return None
+                if self.pricing.shortfall > violation:  # The oracle is too coarse to decide.
+                    self.pricing.relax(2 * violation)
         return mixture
 
     def minimize(self, start: Mixture, prices: Prices, ascent: Iterator[Prices]) -> Solution:
         """Close the bounds on the deviate, from a feasible mixture. `ascent` has first turn."""
         best, iterates, gap = start, [], 1.0
         least_excess = prices.floor if prices.a[0] == self.sign else -math.inf
-        smoothing = 0.0
+        smoothing, coarse = 0.0, False
         while True:
             previous = self.deviate(best)
             best, a, b = self.improve(best, _MASTER * gap * math.sqrt(best.variance[0]))
@@ -129,6 +142,10 @@ class _Search:
             b[1:] += smoothing * (prices.b[1:] - b[1:])
             tolerance = _ORACLE * gap * math.sqrt(best.variance[0])
             latest = next(ascent, None) or self.pricing.price(a, b, tolerance)
+            if self.pricing.shortfall > self.precision * max(upper, 1.0):
+                # An oracle that cannot be so precise gets a wider gap. The bounds still hold.
+                self.precision *= 1.5
+                coarse = self.precision > _COARSE
             if latest.a[0] == self.sign:
                 least_excess = max(least_excess, latest.floor)
             if latest.least_deviate(self.sign) >= prices.least_deviate(self.sign):
@@ -140,12 +157,13 @@ class _Search:
         allocation = best.allocation()
         if self.program.two_sided and upper < 0:
             allocation, upper = at_zero_excess(start.allocation(), allocation), 0.0
+        caveats = {LARGEST_MEAN: upper < -self.precision, _WIDE_GAP: coarse}
         return Solution(
             solver="decomposition",
             allocation=allocation,
             lower=min(lower, upper),
             upper=upper,
-            caveats=(LARGEST_MEAN,) if upper < -self.precision else (),
+            caveats=tuple(text for text, holds in caveats.items() if holds),
             iterates=tuple(iterates),
             restart=prices,
         )

@@ -44,6 +44,8 @@ class Pricing:
     """The oracle of one solve. `limits` multiply ``sqrt(V)``, and start with the outcome's."""
 
     latest: Allocation
+    shortfall: float
+    """The gap that the latest call left, if it could not reach its tolerance."""
 
     def __init__(self, program: Program, most_calls: int, on_call: Callable[[], object]) -> None:
         self._on_call = on_call
@@ -64,6 +66,8 @@ class Pricing:
         self.latest, floor = self.program.region.support(a, b, tolerance)
         self.columns.add(self.latest)
         self._on_call()
+        left = self.latest.value(a, b) - floor
+        self.shortfall = left if left > tolerance else 0.0
         # Under constraint k, a e - b V is at most (a limit)^2 / 4b + |a| margin.
         for k in range(1, len(a)):
             if a[k]:
@@ -74,3 +78,9 @@ class Pricing:
     def violation(self) -> float:
         """That of the latest allocation."""
         return self.program.violation(self.latest.excess, self.latest.variance)
+
+    def relax(self, allowance: float) -> None:
+        """Widen every balance test, which can only lower the deviate."""
+        limits, margins = self.program.limits + allowance, self.program.margins + allowance
+        self.program = attrs.evolve(self.program, limits=limits, margins=margins)
+        self.margins[1:] = margins

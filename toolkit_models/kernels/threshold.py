@@ -38,3 +38,29 @@ def tilt_above_threshold(
         for j in range(first, last):
             p[j] = floor * (1 + (gamma - 1) * (weights[j] - origin > threshold))
     return p
+
+
+@compiled
+def tilt_within_bounds(
+    weights: NDArray[np.float64],
+    edges: NDArray[np.uintp],
+    low: NDArray[np.float64],
+    high: NDArray[np.float64],
+) -> NDArray[np.float64]:
+    """The same for odds that lie between each unit's own `low` and `high`."""
+    p = np.empty(len(weights))
+    for i in range(len(edges) - 1):
+        first, last = edges[i], edges[i + 1]
+        origin, threshold, mean, total = weights[first], -np.inf, -np.inf, 1.0
+        while True:
+            threshold, weighted, total = mean, 0.0, 0.0
+            for j in range(first, last):
+                p[j] = high[j] if weights[j] - origin > threshold else low[j]
+                weighted += p[j] * (weights[j] - origin)
+                total += p[j]
+            mean = weighted / total
+            if mean <= threshold:
+                break
+        for j in range(first, last):
+            p[j] /= total
+    return p

@@ -1,0 +1,64 @@
+"""What can be learned about a model by maximising linear functions over it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from toolkit.arrays import Floats
+from toolkit.data.sets import Sets
+from toolkit.data.study import Study
+from toolkit.errors import SolverError
+from toolkit.program.set_region import SetRegion
+
+Oracle = Callable[[Floats], Floats]
+
+
+def is_coupled(oracle: Oracle, sets: Sets, tolerance: float) -> bool:
+    """Whether a set's best value changes with the weights of the others.
+
+    Sets that share any budget do better when most of the others are given nothing to gain.
+    """
+    rng = np.random.default_rng(0)
+    weights = rng.standard_normal(len(sets.index))
+    favoured = rng.permutation(len(sets)) <= len(sets) // 8
+    together, alone = (
+        sets.sum(weights * oracle(weights * np.where(favoured, 1.0, factor)[sets.index]))
+        for factor in (3.0, 0.0)
+    )
+    return bool(np.abs(together - alone)[favoured].max() > tolerance)
+
+
+def observed_range(oracle: Oracle, study: Study, *, coupled: bool) -> tuple[Floats, Floats]:
+    """The least and greatest chance of each set's observed assignment."""
+    observed = study.singled_out
+
+    def extremes(sign: float) -> Floats:
+        if not coupled:
+            return oracle(np.where(observed, sign, 0.0))[observed]
+        # A set goes furthest when it has the whole of any budget to itself.
+        units = np.arange(len(study))
+        return np.array([oracle(sign * (units == j))[j] for j in units[observed]])
+
+    return extremes(-1.0), extremes(1.0)
+
+
+def stated_oracle(region: SetRegion) -> Oracle:
+    """An oracle that solves the region's cvxpy constraints, to the back end's accuracy."""
+    import cvxpy as cp
+
+    stated = region.formulate()
+
+    def oracle(weights: Floats) -> Floats:
+        problem = cp.Problem(cp.Maximize(weights @ stated.point), stated.constraints)
+        try:
+            problem.solve("CLARABEL")
+        except cp.SolverError as error:
+            raise SolverError(f"{_NO_RANGE} ({error}). Define probability_range.") from error
+        if problem.status != cp.OPTIMAL:
+            raise SolverError(f"{_NO_RANGE} ({problem.status}). Define probability_range.")
+        return stated.point.value
+
+    return oracle
+
+
+_NO_RANGE = "The range of the model's probabilities could not be derived from its constraints"

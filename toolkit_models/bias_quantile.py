@@ -1,0 +1,72 @@
+"""Wu and Li's model, which bounds a quantile of the sets' biases."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from toolkit import SensitivityModel, Study, UnsupportedError, parameter
+from toolkit_models.odds_bounds import Floats
+from toolkit_models.rosenbaum import Rosenbaum
+
+
+@attrs.frozen
+class BiasQuantile(SensitivityModel):
+    """Up to `unbounded` sets may have any bias at all, and the rest obey `Rosenbaum`.
+
+    Of ``I`` sets' biases, gamma thus bounds the ``I - unbounded``-th smallest. The model is a union
+    of convex sets, and is solved over its convex hull, which is conservative: ``p = r + f``, where
+    ``r`` has ratios of at most gamma, ``f >= 0`` and ``sum(f) <= unbounded``.
+
+    Parameters
+    ----------
+    gamma : float
+    unbounded : int
+
+    See Also
+    --------
+    quantile_limits : Confidence limits for every quantile of the bias.
+
+    References
+    ----------
+    Wu and Li, "Sensitivity analysis for quantiles of hidden biases in matched observational
+    studies".
+
+    Examples
+    --------
+    >>> study = Study.from_differences([1.0] * 10)
+    >>> result = Analysis(study, BiasQuantile(1, unbounded=10), alternative="greater").test()
+    >>> round(result.pvalue, 6)
+    1.0
+    """
+
+    couples_sets = True
+
+    gamma: float = parameter(low=1)
+    unbounded: int = parameter(low=0, integer=True, default=0)
+
+    def constraints(self, p: Any, study: Study) -> list[Any]:
+        import cvxpy as cp
+
+        if not self.unbounded:
+            return Rosenbaum(self.gamma).constraints(p, study)
+        kept, ceiling = cp.Variable(len(study)), cp.Variable(len(study.sets), nonneg=True)
+        top = ceiling[study.sets.index]
+        ratios = [kept == top] if self.gamma == 1 else [kept <= top, kept >= top / self.gamma]
+        return [*ratios, kept <= p, cp.sum(p - kept) <= self.unbounded]
+
+    def oracle(self, weights: Floats, study: Study) -> Floats:
+        sets, kept = study.sets, Rosenbaum(self.gamma).oracle(weights, study)
+        shortfall = sets.max(weights)[sets.index] - weights
+        free = (shortfall == 0) / sets.sum(shortfall == 0)[sets.index]
+        freed = np.zeros(len(sets), dtype=bool)
+        freed[np.argsort(-sets.sum(kept * shortfall))[: self.unbounded]] = True
+        return np.where(freed[sets.index], free, kept)
+
+    def probability_range(self, study: Study) -> tuple[Floats, Floats]:
+        if self.unbounded:
+            raise UnsupportedError(
+                "NeymanNull cannot allow for sets with unbounded bias, which could hide any "
+                "effect. Bound them, as in model & Rosenbaum(10), or use SharpNull."
+            )
+        return Rosenbaum(self.gamma).probability_range(study)

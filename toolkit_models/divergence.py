@@ -1,0 +1,89 @@
+"""A bound on the sets' mean divergence from randomization."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from toolkit import SensitivityModel, Sets, Study, parameter, validators
+from toolkit_models.odds_bounds import Floats
+
+
+@attrs.frozen
+class Divergence(SensitivityModel):
+    """The mean over sets of a divergence from equal chances is at most `radius`.
+
+    A few sets may be very biased if most are not. In a set of ``n``, the divergence is
+    ``sum p log(n p)`` for "kl", and ``n sum (p - 1/n)^2`` for "chi2".
+
+    Parameters
+    ----------
+    radius : float
+        0 is a randomized experiment. Pairs that all have a bias of gamma 2 have a radius of 0.057
+        for "kl" and 0.111 for "chi2".
+    kind : {"kl", "chi2"}
+
+    Examples
+    --------
+    >>> study = Study.from_differences([1.0] * 10)
+    >>> result = Analysis(study, Divergence(1 / 9, kind="chi2"), alternative="greater").test()
+    >>> round(result.pvalue, 4) == round((2 / 3) ** 10, 4)
+    True
+    """
+
+    couples_sets = True
+
+    radius: float = parameter(low=0)
+    kind: str = attrs.field(default="kl", validator=validators.one_of("kl", "chi2"))
+
+    def constraints(self, p: Any, study: Study) -> list[Any]:
+        import cvxpy as cp
+
+        n, budget = study.sets.sizes[study.sets.index], self.radius * len(study.sets)
+        if not self.radius:  # A ball with no interior would stall a back end.
+            return [p == 1 / n]
+        if self.kind == "kl":
+            return [cp.sum(cp.kl_div(p, 1 / n)) <= budget]
+        return [cp.norm(cp.multiply(np.sqrt(n), p - 1 / n)) <= math.sqrt(budget)]
+
+    def oracle(self, weights: Floats, study: Study) -> Floats:
+        """Tilt every set towards its large weights, at the one rate that spends the radius."""
+        from scipy.optimize import brentq
+
+        sets, n = study.sets, study.sets.sizes[study.sets.index]
+        weights = weights - sets.max(weights)[sets.index]
+        if not (self.radius and weights.any()):
+            return 1 / n
+        weights = weights / -weights.min()
+        tilt = _softmax if self.kind == "kl" else _projection
+
+        def surplus(log_rate: float) -> float:
+            p = tilt(math.exp(log_rate) * weights, sets)
+            terms = p * np.log(np.maximum(n * p, 1e-300)) if self.kind == "kl" else n * p * p - p
+            return math.sqrt(max(terms.sum(), 0.0) / len(sets) / self.radius) - 1
+
+        # For a small radius the divergence is about the rate squared times the mean variance.
+        variance = (sets.centre(weights) ** 2 / n).sum() / len(sets)
+        low = high = math.log(self.radius / variance) / 2
+        while surplus(low) > 0:
+            low -= 1
+        while surplus(high := high + 0.5 + (high - low) / 2) < 0:
+            if high > 40:  # Even certainty is within the radius.
+                return tilt(math.exp(high) * weights, sets)
+        return tilt(math.exp(brentq(surplus, low, high, xtol=1e-11)) * weights, sets)
+
+
+def _softmax(x: Floats, sets: Sets) -> Floats:
+    odds = np.exp(x)
+    return odds / sets.sum(odds)[sets.index]
+
+
+def _projection(x: Floats, sets: Sets) -> Floats:
+    """``max(x - threshold, 0) / n``, at the threshold that makes each set's sum 1."""
+    n, kept = sets.sizes[sets.index], np.ones(len(x), dtype=bool)
+    while True:
+        p = (x - ((sets.sum(x * kept) - sets.sizes) / sets.sum(kept))[sets.index]) * kept / n
+        if p.min() >= 0:
+            return p
+        kept &= p > 0

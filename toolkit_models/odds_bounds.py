@@ -1,0 +1,99 @@
+"""The base of any model that bounds each unit's odds of treatment."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from toolkit import PluginError, Region, SensitivityModel, SetRegion, Study
+
+Floats = NDArray[np.float64]
+
+
+class OddsBounds(SensitivityModel):
+    """Each unit's odds of treatment lie between its own bounds, up to one factor for its set.
+
+    Define `bounds`, and the model has cvxpy constraints, an oracle, the weak null and accurate
+    tails. In a set with one treated unit the constraints are ``low[j] f <= p[j] <= high[j] f`` for
+    some ``f``; where a control is singled out, the odds are inverted.
+
+    Examples
+    --------
+    Hidden bias that can raise only a smoker's odds:
+
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class AmongSmokers(OddsBounds):
+    ...     gamma: float = parameter(low=1)
+    ...     def bounds(self, study):
+    ...         return 1, self.gamma ** study.column("smoker")
+    >>> study = Study.from_arrays([1, 0] * 8, [1, 0] * 8, [i // 2 for i in range(16)],
+    ...                           covariates={"smoker": [1, 0, 0, 0] * 4})
+    >>> result = Analysis(study, AmongSmokers(3), alternative="greater").test()
+    >>> round(result.pvalue, 6) == round(0.75**4 * 0.5**4, 6)
+    True
+    """
+
+    couples_sets = False
+
+    @abstractmethod
+    def bounds(self, study: Study) -> tuple[ArrayLike, ArrayLike]:
+        """The least and greatest odds of treatment: each a positive number, or one a unit."""
+
+    def constraints(self, p: Any, study: Study) -> list[Any]:
+        import cvxpy as cp
+
+        low, high = self._odds(study)
+        factor = cp.Variable(len(study.sets))[study.sets.index]
+        above, below = p - cp.multiply(low, factor), cp.multiply(high, factor) - p
+        # Inequalities with no room between them would stall a back end.
+        fixed, free = np.flatnonzero(low == high), np.flatnonzero(low < high)
+        equalities = [above[fixed] == 0] if len(fixed) else []
+        return equalities + ([above[free] >= 0, below[free] >= 0] if len(free) else [])
+
+    def oracle(self, weights: Floats, study: Study) -> Floats:
+        return _best(weights, study, *self._odds(study))
+
+    def region(self, study: Study, scores: Floats) -> Region:
+        """The usual region, with the bounds computed once and not at each call to the oracle."""
+        kind = type(self)
+        changed = (kind.oracle, kind.constraints) != (OddsBounds.oracle, OddsBounds.constraints)
+        if changed or not study.is_matched.all():
+            return super().region(study, scores)
+        signed, odds = scores * study.signs, self._odds(study)
+        return SetRegion(
+            study.sets,
+            signed,
+            signed @ study.singled_out,
+            probabilities=study.chance_of_treatment,
+            constraints=lambda p: self.constraints(p, study),
+            oracle=lambda weights: _best(weights, study, *odds),
+        )
+
+    def _odds(self, study: Study) -> tuple[Floats, Floats]:
+        """The bounds on each unit's odds of being singled out, scaled to at most 1 in each set."""
+        source, given = f"{type(self).__name__}.bounds", self.bounds(study)
+        try:
+            low, high = (np.broadcast_to(np.asarray(end, float), len(study)) for end in given)
+        except (TypeError, ValueError) as error:
+            raise PluginError(
+                f"{source} must return two numbers, or arrays with one entry for each of the "
+                f"{len(study)} units. Spread a value for each set with value[study.sets.index]."
+            ) from error
+        if not (valid := (low > 0) & (low <= high) & (high < np.inf)).all():
+            j = valid.argmin()
+            raise PluginError(
+                f"{source} must give 0 < low <= high < inf, but gives {low[j]:g} and {high[j]:g} "
+                f"for the row at position {study.rows[j]}."
+            )
+        flipped = study.signs < 0
+        low, high = np.where(flipped, 1 / high, low), np.where(flipped, 1 / low, high)
+        scale = study.sets.max(high)[study.sets.index]
+        return low / scale, high / scale
+
+
+def _best(weights: Floats, study: Study, low: Floats, high: Floats) -> Floats:
+    from toolkit_models.kernels.threshold import tilt_within_bounds
+
+    return tilt_within_bounds(np.array(weights, float), study.sets.edges.view(np.uintp), low, high)

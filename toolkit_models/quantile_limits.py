@@ -1,0 +1,91 @@
+"""Confidence limits for the quantiles of hidden bias."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from toolkit import Analysis, progress
+from toolkit_models.bias_quantile import BiasQuantile
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@attrs.frozen(eq=False, repr=False)
+class QuantileLimits:
+    """The table of `quantile_limits`, in the columns ``rank``, ``quantile`` and ``lower_limit``."""
+
+    _table: Any
+    _alpha: float
+
+    def to_frame(self) -> Any:
+        """The table as a pandas data frame."""
+        return self._table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the limits against the quantiles."""
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+        ax.plot(self._table["quantile"], self._table["lower_limit"], ".-", color="#0072B2")
+        ax.set_xlabel("Quantile of the sets' hidden biases")
+        ax.set_ylabel(rf"{100 * (1 - self._alpha):g}% lower limit for $\Gamma$, if the null holds")
+        return ax
+
+    def __repr__(self) -> str:
+        return self._table.to_string(index=False, max_rows=60)
+
+    def _repr_html_(self) -> str:
+        return self._table.to_html(index=False, max_rows=60, border=0)
+
+
+def quantile_limits(
+    analysis: Analysis, alpha: float = 0.05, *, ranks: Iterable[int] | None = None
+) -> QuantileLimits:
+    """How biased the sets would have to be, quantile by quantile, for the null to hold.
+
+    The limit for the ``k``-th smallest of ``I`` biases is the sensitivity value with
+    ``unbounded = I - k``, or 1 if there is none. All the limits hold together with confidence
+    ``1 - alpha``: any of them is wrong only if the true probabilities are rejected.
+
+    Parameters
+    ----------
+    analysis : Analysis
+        One of a `BiasQuantile` model, whose own values do not matter.
+    alpha : float
+    ranks : list of int, optional
+        The values of ``k``; by default, all from 1 to ``I``.
+
+    Examples
+    --------
+    >>> study = Study.from_differences([x / 10 for x in range(-10, 50)])
+    >>> limits = quantile_limits(Analysis(study, BiasQuantile(1)), ranks=[30, 55, 60])
+    >>> limits.to_frame()["lower_limit"].round(1).tolist()
+    [1.0, 4.6, 5.5]
+    """
+    import pandas as pd
+
+    if not isinstance(analysis.model, BiasQuantile):
+        raise TypeError(f"The analysis must be of BiasQuantile(gamma); got {analysis.model!r:.80}.")
+    count = len(analysis.study.sets)
+    wanted = list(range(1, count + 1) if ranks is None else ranks)
+    if not wanted or not all(isinstance(k, Integral) and 1 <= k <= count for k in wanted):
+        raise ValueError(f"ranks must be whole numbers from 1 to {count}; got {wanted!r:.80}.")
+    limits = dict.fromkeys(sorted(wanted), 1.0)
+    with progress("Quantiles", len(limits)) as advance:
+        for k in reversed(limits):
+            there = analysis.at(unbounded=count - k)
+            value = there.sensitivity_value(alpha, parameter="gamma")
+            if not math.isnan(value):
+                limits[k] = value
+            elif there.at(gamma=1).decide(alpha) == "retained":
+                break  # So is every lower rank.
+            advance()
+    rows = [{"rank": k, "quantile": k / count, "lower_limit": limits[k]} for k in limits]
+    return QuantileLimits(pd.DataFrame(rows), alpha)
