@@ -21,6 +21,10 @@ class PluginError(ValueError):
     """A model, balance constraint, null or callable broke its contract."""
 
 
+class ConformanceError(AssertionError):
+    """A plug-in broke a property. The message says which, and what that usually means."""
+
+
 class SolverError(RuntimeError):
     """A solver failed. A failure is never reported as a p-value or as falsification."""
 

@@ -1,62 +1,92 @@
-"""The conformance checks: one for each of the three interfaces."""
+"""The conformance checks on random studies: one for each of the three interfaces."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
 import attrs
-import numpy as np
 from hypothesis import HealthCheck, Phase, given, settings
 
-from toolkit.analysis import Analysis
+from toolkit.conformance import growth, suite
+from toolkit.conformance.constraints import check_scores
+from toolkit.conformance.models import check_region, members
+from toolkit.conformance.nulls import check_statistic
+from toolkit.conformance.reach import Probe
+from toolkit.conformance.results import check_monotone, check_result
+from toolkit.conformance.verdicts import checking
 from toolkit.data.study import Study
-from toolkit.errors import ToolkitWarning, UnsupportedError
-from toolkit.inference.result import Result
+from toolkit.errors import UnsupportedError
+from toolkit.inference.problem import Problem
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
-from toolkit.program.statistics import standardize
-from toolkit.testing import properties
-from toolkit.testing.properties import require
-from toolkit.testing.strategies import gammas, reassigned, rewrite, studies
+from toolkit.interfaces.parameters import Range, declared
+from toolkit.testing.strategies import gammas, studies
 
-ModelFactory = Callable[[float], SensitivityModel]
+Model = SensitivityModel | Callable[..., SensitivityModel]
 
 
-def check_model(model: ModelFactory, *, design: str = "full matching", examples: int = 20) -> None:
+def check_model(
+    model: Model, *, design: str = "full matching", examples: int = 20, study: Study | None = None
+) -> None:
     """Raise `ConformanceError` unless a sensitivity model behaves as one must.
 
-    The deviate must not rise with gamma, fall under a constraint, or change with the order of the
-    rows or the outcome's units. Worst cases must be probabilities, `probability_range` must hold
-    them, and an oracle must agree with the constraints.
+    What it allows must not depend on the treatments, the outcomes or the order of the rows, and
+    must grow with each parameter. An oracle must agree with the constraints, and
+    `probability_range` must hold all that they allow.
 
     Parameters
     ----------
-    model : callable
-        From gamma to the model: often the class itself.
+    model : SensitivityModel, its class, or a function from gamma to one
+        A class is tried at several values of the parameters that it declares.
     design : str
         The most general design that it handles; see `studies`.
     examples : int
         How many seeded random studies to try.
+    study : Study, optional
+        A study to use in their place, for a model that reads columns of its own.
+
+    Examples
+    --------
+    >>> from toolkit_models import CovariateAdaptive
+    >>> study = Study.from_arrays([1, 0, 0, 1], [4, 2, 1, 5], [1, 1, 2, 2],
+    ...                           covariates={"e": [0.6, 0.4, 0.5, 0.3]})
+    >>> check_model(CovariateAdaptive(2, propensity="e"), study=study)
     """
+    family = _family(model)
+    if study is not None:
+        if not isinstance(study, Study):
+            raise TypeError(f"study must be a Study; got {type(study).__name__}.")
+        suite.check(Problem(study, family(2.0)))
+    # A parameter is idle only if it has no force on any of the studies.
+    idle: list[set[tuple[int, str]]] = []
+
+    def check_function(probe: Probe, gamma: float) -> set[tuple[int, str]]:
+        """A function's argument may be masked by what it fixes, which is then checked instead."""
+        if isinstance(model, SensitivityModel):
+            return set()
+        grows = growth.grows(family, "gamma", growth.ladder(Range(), gamma), probe)
+        return set() if grows or declared(family(gamma)) else {(0, "gamma")}
 
     def check(study: Study, gamma: float) -> None:
-        _check_oracle(model(gamma), study)
-        _check_range(model(gamma), study)
-        plain = Analysis(study, model(gamma))
-        constrained = attrs.evolve(plain, balance=_FirstCovariate())
-        sharpened = constrained.test()
-        properties.check_sharpening(constrained, sharpened)
-        for analysis, result in [(plain, plain.test()), (constrained, sharpened)]:
-            _check_analysis(analysis, result, model(1.5 * gamma))
-            properties.check_units(analysis, result)
+        probe, found = Probe.of(study), set()
+        for position, member in enumerate(members(family(gamma))):
+            check_region(member, probe)
+            found |= {(position, name) for name in growth.idle_parameters(member, probe)}
+        idle.append(found | check_function(probe, gamma))
+        check_result(Problem(study, family(gamma), (_FirstCovariate(),)))
 
-    _for_all(check, design, examples)
+    if study is None:
+        _for_all(check, design, examples)
+    else:
+        with checking():
+            idle.append(check_function(Probe.of(study), 2.0))
+    for position, name in sorted(set.intersection(*idle)):
+        growth.refuse_idle(members(family(2.0))[position], [name])
 
 
 def check_constraint(
     constraint: BalanceConstraint,
-    model: ModelFactory,
+    model: Model,
     *,
     design: str = "full matching",
     examples: int = 20,
@@ -64,58 +94,61 @@ def check_constraint(
     """Raise `ConformanceError` unless a balance constraint behaves as one must.
 
     Above all, no score may depend on the treatments that it tests, nor on the outcomes that they
-    affect. The constraint may use the covariates of `studies`. The other parameters are those of
-    `check_model`.
+    affect. The constraint may use the covariates of `studies`; for other columns, use
+    `Analysis.check`. The other parameters are those of `check_model`.
     """
+    family = _family(model)
 
     def check(study: Study, gamma: float) -> None:
-        _check_blind(constraint, study)
-        analysis = Analysis(study, model(gamma), balance=constraint)
-        result = analysis.test()
-        properties.check_sharpening(analysis, result)
-        _check_analysis(analysis, result, model(1.5 * gamma))
+        check_scores(constraint, study)
+        problem = Problem(study, family(gamma), (constraint,))
+        check_result(problem)
+        check_monotone(problem, family(1.5 * gamma))
 
     _for_all(check, design, examples)
 
 
 def check_null(
-    null: NullHypothesis, model: ModelFactory, *, design: str = "full matching", examples: int = 20
+    null: NullHypothesis, model: Model, *, design: str = "full matching", examples: int = 20
 ) -> None:
     """Raise `ConformanceError` unless a null hypothesis behaves as one must.
 
     Pass the null of no effect: its scores must not change with the assignment, and must count a
     positive effect as evidence for "greater". The other parameters are those of `check_model`.
     """
+    family = _family(model)
 
     def check(study: Study, gamma: float) -> None:
-        analysis = Analysis(study, model(gamma), null=null)
-        result = analysis.test()
-        before, after = (
-            null.statistic(s) for s in (study, rewrite(study, treatment=reassigned(study)))
-        )
-        require(
-            np.allclose(before, after),
-            f"The scores of {null} changed with the assignment although no outcome did. Under "
-            "the null they must be fixed: see the treatment only to take the effect away.",
-        )
-        raised = rewrite(study, outcome=study.outcome + 10 * study.treatment)
-        shifted = Analysis(raised, model(1.0), null=null, alternative="greater")
-        deviate = shifted.test().deviate
-        require(
-            deviate > 0,
-            f"{null} counts a large positive effect against 'greater'. Reverse the scores' sign.",
-        )
-        if hasattr(null, "effect"):
-            require(
-                shifted.at(effect=20.0).test().deviate < deviate,
-                f"The deviate of {null} does not fall as effect rises, so intervals would fail.",
-            )
-        _check_analysis(analysis, result, model(1.5 * gamma))
+        check_statistic(null, study, no_effect=True)
+        problem = Problem(study, family(gamma), null=null)
+        check_result(problem)
+        check_monotone(problem, family(1.5 * gamma))
         with suppress(UnsupportedError):  # A null may refuse constraints.
-            constrained = attrs.evolve(analysis, balance=_FirstCovariate())
-            properties.check_sharpening(constrained, constrained.test())
+            check_result(problem.replace(balance=(_FirstCovariate(),)))
 
     _for_all(check, design, examples)
+
+
+def _family(model: Model) -> growth.Family:
+    """From one of `gammas` to a model, whatever its parameters are."""
+    if isinstance(model, SensitivityModel):
+        return lambda gamma: model
+    if not callable(model):
+        raise TypeError(
+            "model must be a SensitivityModel, its class, or a function from gamma to one; got "
+            f"{model!r:.80}."
+        )
+    if not (isinstance(model, type) and (ranges := declared(model))):
+        return model
+    return lambda gamma: model(**{name: _value(span, gamma) for name, span in ranges.items()})
+
+
+def _value(allowed: Range, gamma: float) -> float:
+    """Gamma itself, or a value in another range. Most are small, where a model has most force."""
+    if allowed == Range():
+        return gamma
+    value = allowed.low + min(allowed.high - allowed.low, 5) * min((gamma - 1) / 5, 1) ** 2
+    return round(value) if allowed.integer else min(value, allowed.high)
 
 
 def _for_all(check: Callable[[Study, float], None], design: str, examples: int) -> None:
@@ -131,8 +164,7 @@ def _for_all(check: Callable[[Study, float], None], design: str, examples: int) 
     )
     @given(studies(design), gammas())
     def run(study: Study, gamma: float) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ToolkitWarning)
+        with checking():
             check(study, gamma)
 
     run()
@@ -142,72 +174,3 @@ def _for_all(check: Callable[[Study, float], None], design: str, examples: int) 
 class _FirstCovariate(BalanceConstraint):
     def statistics(self, study: Study) -> list[BalanceScore]:
         return [BalanceScore("x1", study.column("x1"), 0.1)]
-
-
-def _check_analysis(analysis: Analysis, result: Result, larger: SensitivityModel) -> None:
-    properties.check_probabilities(analysis.study, result)
-    properties.check_monotone(analysis, result, larger)
-    properties.check_row_order(analysis, result)
-
-
-def _check_oracle(model: SensitivityModel, study: Study) -> None:
-    import cvxpy as cp
-
-    scores = np.array([standardize(study, x) for x in (study.outcome, study.column("x1"))])
-    region = model.region(study, scores)
-    if not (region.has_oracle and region.has_constraints):
-        return
-    a, b = np.array([1.0, -0.5]), np.array([0.8, 0.3])
-    found, bound = region.support(a, b, 1e-9)
-    stated = region.formulate()
-    objective = a @ stated.excess - sum(w * v for w, v in zip(b, stated.variance, strict=True))
-    least = cp.Problem(cp.Minimize(objective), stated.constraints).solve("CLARABEL")
-    require(
-        bound <= least + 1e-5,
-        f"The oracle of {model} misses allocations that its constraints allow (least value "
-        f"{bound:.6f} against {least:.6f}), so p-values would be too small.",
-    )
-    distance = cp.Problem(cp.Minimize(cp.norm_inf(stated.point - found.point)), stated.constraints)
-    require(
-        bound >= least - 1e-5 and distance.solve("CLARABEL") <= 1e-5,
-        f"The oracle of {model} returns probabilities that its constraints forbid.",
-    )
-
-
-def _check_range(model: SensitivityModel, study: Study) -> None:
-    if not study.is_matched.all():
-        return
-    try:
-        least, greatest = model.probability_range(study)
-    except UnsupportedError:
-        return
-    for alternative in ("greater", "less"):
-        chances = Analysis(study, model, alternative=alternative).test().probabilities[study.rows]
-        seen = study.chance_of_treatment(chances)[study.singled_out]
-        require(
-            np.all((least - 1e-5 <= seen) & (seen <= greatest + 1e-5)),
-            f"probability_range of {model} leaves out probabilities that the model allows, so "
-            "the weak null's p-values would be too small.",
-        )
-
-
-def _check_blind(constraint: BalanceConstraint, study: Study) -> None:
-    for i, part in enumerate(constraint.parts(study)):
-        for k, score in enumerate(part.scores):
-            tested = np.ones(len(study.sets), dtype=bool) if part.sets is None else part.sets
-            if score.learned:
-                tested = tested & study.sets.max(np.asarray(score.values) != 0)
-            units, treatment = tested[study.sets.index], reassigned(study, tested)
-            for what, changes in [
-                ("treatments that it tests", {"treatment": treatment}),
-                (
-                    "outcomes, which treatment affects",
-                    {"outcome": study.outcome + units * treatment},
-                ),
-            ]:
-                again = constraint.parts(rewrite(study, **changes))[i].scores[k]
-                require(
-                    np.allclose(again.values[units], score.values[units]),
-                    f"The score {score.name!r} depends on the {what}, so its balance test is "
-                    "invalid. Learn it on other sets, as CrossFit does.",
-                )

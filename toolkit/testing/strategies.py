@@ -1,6 +1,4 @@
-"""Random studies, and ways of rewriting one."""
-
-from typing import Any
+"""Random studies."""
 
 import numpy as np
 from hypothesis import strategies as st
@@ -56,21 +54,3 @@ def _study(design: str, count: int, effect: float, ties: bool, seed: int) -> Stu
     x[0] += rng.choice([-0.6, 0.6]) * z
     sets, covariates = np.repeat(np.arange(count), sizes), dict(zip(COVARIATES, x, strict=True))
     return Study.from_arrays(z, y.round() if ties else y, sets, covariates=covariates)
-
-
-def rewrite(study: Study, order: Any = slice(None), **changes: Any) -> Study:
-    """Rebuild one of `studies` with some columns replaced and its rows in another order."""
-    columns = {"treatment": study.treatment, "outcome": study.outcome, "sets": study.sets.index}
-    columns |= {name: study.column(name) for name in COVARIATES} | changes
-    return Study.from_frame(
-        {name: values[order] for name, values in columns.items()}, "treatment", "outcome", "sets"
-    )
-
-
-def reassigned(study: Study, sets: Any = True) -> Any:
-    """The treatments, moved on by one unit within each of the chosen sets."""
-    index = study.sets.index
-    starts = study.sets.edges[index]
-    following: Any = starts + (np.arange(len(study)) - starts + 1) % study.sets.sizes[index]
-    chosen = np.broadcast_to(sets, len(study.sets))[index]
-    return np.where(chosen, study.treatment[following], study.treatment)
