@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from toolkit import validators
+from toolkit.conformance.suite import check
 from toolkit.data.study import Study
 from toolkit.inference import grids, intervals, sensitivity
 from toolkit.inference.findings import find
@@ -113,6 +114,21 @@ class Analysis:
         """Say whether the p-value is below `alpha`, solving no further than that takes."""
         validators.check_probability("alpha", alpha)
         return decide(self._problem.testers(), self.model, self.null, alpha)
+
+    def check(self) -> Summary:
+        """Check the model, the constraints and the null on this study, and say what was checked.
+
+        It raises `ConformanceError`, naming the mistake, if one of them sees treatments or outcomes
+        that it must not, if the model does not grow with a parameter, or if its oracle and its
+        constraints disagree. Above 2,500 units it uses a random subset of the sets.
+
+        Examples
+        --------
+        >>> report = Analysis(Study.from_differences([1.9, -0.4, 1.6]), Rosenbaum(2)).check()
+        >>> report.to_frame()["plug-in"].tolist()
+        ['Rosenbaum', 'SharpNull']
+        """
+        return check(self._problem)
 
     def sensitivity_value(self, alpha: float = 0.05, *, parameter: str | None = None) -> float:
         """The largest value of the model's parameter at which the p-value is below `alpha`.
