@@ -22,6 +22,7 @@ nav:
   - The weak null: weak-null.md
   - "Tutorial: a new model": tutorial.md
   - Extension points: extending.md
+  - Checking plug-ins: checks.md
   - Simulation: simulation.md
   - Power and size: reproduction.md
   - The certified solver: solver.md

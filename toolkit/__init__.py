@@ -14,6 +14,7 @@ from toolkit.data.sets import Sets
 from toolkit.data.study import Study
 from toolkit.errors import (
     ApproximationWarning,
+    ConformanceError,
     DataError,
     DataWarning,
     PluginError,
@@ -45,6 +46,7 @@ __all__ = [
     "ApproximationWarning",
     "BalanceConstraint",
     "BalanceScore",
+    "ConformanceError",
     "Conic",
     "ConstraintResult",
     "Curve",

@@ -9,7 +9,7 @@ from toolkit.arrays import Booleans, Floats
 from toolkit.conformance.rewriting import dependence, reordered
 from toolkit.conformance.verdicts import POSITIONAL, UNSEEDED, require
 from toolkit.data.study import Study
-from toolkit.inference.sample import _checked_parts as checked_parts
+from toolkit.inference.sample import checked_parts as checked_parts
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.program.statistics import one_per_unit, standardize
 

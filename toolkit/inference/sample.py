@@ -36,7 +36,7 @@ class Sample:
 
 def prepare(study: Study, constraints: Sequence[BalanceConstraint]) -> tuple[Sample, ...]:
     """Compute the balance scores. This is the only place where learners are trained."""
-    divisions = [_checked_parts(constraint, study) for constraint in constraints]
+    divisions = [checked_parts(constraint, study) for constraint in constraints]
     if len(divisions) == 1:
         return tuple(_sample(study, part) for part in divisions[0])
     parts = [part for division in divisions for part in division]
@@ -49,7 +49,7 @@ def prepare(study: Study, constraints: Sequence[BalanceConstraint]) -> tuple[Sam
     return (_sample(study, Part(scores, None, sum(part.unused_level for part in parts))),)
 
 
-def _checked_parts(constraint: BalanceConstraint, study: Study) -> Sequence[Part]:
+def checked_parts(constraint: BalanceConstraint, study: Study) -> Sequence[Part]:
     parts = constraint.parts(study)
     name = type(constraint).__name__
     if not parts:
