@@ -10,7 +10,7 @@ import attrs
 from toolkit import validators
 from toolkit.conformance.suite import check
 from toolkit.data.study import Study
-from toolkit.inference import grids, intervals, sensitivity
+from toolkit.inference import confidence_sets, grids, sensitivity
 from toolkit.inference.findings import find
 from toolkit.inference.problem import Problem, decide
 from toolkit.inference.result import Interval, Result
@@ -20,6 +20,7 @@ from toolkit.interfaces.balance import BalanceConstraint
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.interfaces.parameters import Range, choose, declared, field_names
+from toolkit.nulls.dose import settle_dose
 from toolkit.nulls.sharp import SharpNull
 from toolkit.reports import plots
 from toolkit.reports.curves import Curve, Frontier
@@ -101,9 +102,10 @@ class Analysis:
 
         It shares this one's balance scores, so ``analysis.at(gamma=3, effect=1)`` trains nothing.
         """
-        varied = self._problem.at(**values)
+        varied = Problem(self.study, self.model, null=self.null).at(**values)
         other = attrs.evolve(self, model=varied.model, null=varied.null)
-        object.__setattr__(other, "_samples", self._samples)
+        if other.null._dose_column == self.null._dose_column:  # No score may come from the dose.
+            object.__setattr__(other, "_samples", self._samples)
         return other
 
     def test(self) -> Result:
@@ -113,7 +115,8 @@ class Analysis:
     def decide(self, alpha: float = 0.05) -> Decision:
         """Say whether the p-value is below `alpha`, solving no further than that takes."""
         validators.check_probability("alpha", alpha)
-        return decide(self._problem.testers(), self.model, self.null, alpha)
+        problem = self._problem
+        return decide(problem.testers(), problem.model, problem.null, alpha)
 
     def check(self) -> Summary:
         """Check the model, the constraints and the null on this study, and say what was checked.
@@ -147,17 +150,39 @@ class Analysis:
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """The range of the effects that are not rejected; half-open for a one-sided alternative.
 
-        Both ends are nan if the model is falsified, or if the parts of a split disagree.
+        Both ends are nan if the model is falsified, or if the parts of a split disagree. With a
+        dose it is the hull of `confidence_set`, and warns if a weak instrument leaves that
+        unbounded or in pieces.
         """
         validators.check_probability("confidence_level", confidence_level)
-        return intervals.confidence_interval(self._problem, confidence_level)
+        return confidence_sets.confidence_interval(self._problem, confidence_level)
+
+    def confidence_set(self, confidence_level: float = 0.95) -> list[Interval]:
+        """The effects whose p-value is at least ``1 - confidence_level``, as intervals in order.
+
+        Ordinarily there is one, and none if the model is falsified or every effect is rejected.
+        A null with a dose and a weak instrument gives two rays, or the whole line.
+
+        Examples
+        --------
+        The instrument moves the outcome, but perhaps not the dose, so only small effects are out:
+
+        >>> from toolkit_models import Rosenbaum
+        >>> study = Study.from_differences([1, 2, 3] * 20, covariates={"d": [1, 0, -0.9] * 20})
+        >>> null = SharpNull(dose="d", tail="accurate")
+        >>> below, above = Analysis(study, Rosenbaum(1), null=null).confidence_set()
+        >>> below.low, round(below.high), round(above.low), above.high
+        (-inf, -12, 7, inf)
+        """
+        validators.check_probability("confidence_level", confidence_level)
+        return confidence_sets.confidence_set(self._problem, confidence_level)
 
     def point_estimates(self) -> Interval:
         """The range of the effects at which some allocation makes the statistic equal its mean.
 
         For a split analysis the range covers every part's estimates.
         """
-        return intervals.point_estimates(self._problem)
+        return confidence_sets.point_estimates(self._problem)
 
     def curve(
         self,
@@ -207,5 +232,8 @@ class Analysis:
 
     @property
     def _problem(self) -> Problem:
-        options = self.null, self.alternative, self.solver, self.adjust
-        return Problem(self.study, self.model, self.balance, *options, self._samples)
+        study, null = self.study, self.null
+        if null._dose_column is not None:
+            study, null = settle_dose(study, null, one_sided=bool(SIGNS[self.alternative]))
+        options = null, self.alternative, self.solver, self.adjust
+        return Problem(study, self.model, self.balance, *options, self._samples)

@@ -23,8 +23,8 @@ def needs_second_opinion(shape: Shape, tail: float) -> bool:
 class Cautions:
     """The warnings of one test or search, which gives at most one."""
 
-    def __init__(self) -> None:
-        self._given = False
+    def __init__(self, *, quiet: bool = False) -> None:
+        self._given = quiet
 
     def doubtful(self, reason: str | None) -> None:
         if reason:
@@ -63,8 +63,10 @@ class Cautions:
 def check_shift(study: Study, null: NullHypothesis) -> None:
     """Warn that no constant can be the effect on every unit of a 0/1 outcome."""
     if null._is_sharp and getattr(null, "effect_model", None) is None and is_binary(study):
+        dose = "" if null._dose_column is None else f"dose={null._dose_column!r}"
+        meaning = "the difference in risks" + (" for each unit of dose" if dose else "")
         remedy = (
-            "Use null=NeymanNull(), whose effect is the difference in risks."
+            f"Use null=NeymanNull({dose}), whose effect is {meaning}."
             if study.is_matched.all()
             else "NeymanNull estimates the difference in risks, but needs matched sets: in strata, "
             "report the test of no effect."

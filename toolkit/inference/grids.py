@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from toolkit.inference.intervals import confidence_interval
+from toolkit.inference.confidence_sets import confidence_interval
 from toolkit.inference.problem import Problem
 from toolkit.inference.result import as_row, evaluate
 from toolkit.inference.sensitivity import sensitivity_value

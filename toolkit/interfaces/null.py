@@ -68,13 +68,18 @@ class NullHypothesis(ABC):
         weights = study.sets.centre(study.treatment.astype(float))
         return float(weights @ centred / (weights @ weights)), float(np.abs(centred).mean()) or 1.0
 
-    # What follows lets the weak null differ from a sharp one. It is no part of the interface.
+    # What follows serves the weak null and instruments. It is no part of the interface.
 
     @property
     def _is_sharp(self) -> bool:
         """Whether the statistic is a total of fixed scores, whose true tail the model gives."""
         kind = type(self)
         return kind.region is NullHypothesis.region and kind.tail is NullHypothesis.tail
+
+    @property
+    def _dose_column(self) -> str | None:
+        """The column that `effect` multiplies, if the study's treatment is only an instrument."""
+        return None
 
     @property
     def _tail_name(self) -> str:

@@ -12,6 +12,7 @@ from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis, Tail, normal_tail
+from toolkit.nulls.dose import check_direction, check_dose, difference_range
 from toolkit.nulls.sharp import SharpNull
 from toolkit.nulls.weak.bounds import UNBOUNDED, Bounds, as_bounds, outcome_range
 from toolkit.nulls.weak.paired_program import PairedProgram, margin
@@ -55,6 +56,12 @@ class NeymanNull(NullHypothesis):
         outcome. The test then allows for one unseen set with the most adverse term ``-c`` that
         they permit, using ``(e - c) / sqrt(V + c^2)``. ``(-inf, inf)`` turns that off. Without
         bounds, skewed or coarse outcomes get the sharp null's accurate p-value if that is larger.
+    dose : str, optional
+        The column of the treatment that each unit took, for which the study's treatment is an
+        instrument. `effect` is then the effect ratio: the instrument's average effect on the
+        outcome over that on the dose, so that it has none on ``outcome - effect * dose``.
+    direction : {"auto", "rises", "falls"}
+        As in `SharpNull`.
 
     Examples
     --------
@@ -84,6 +91,8 @@ class NeymanNull(NullHypothesis):
     draws: int = attrs.field(default=9999, validator=validators.count, kw_only=True)
     rng: int = attrs.field(default=0, converter=validators.as_seed, kw_only=True)
     bounds: Bounds | None = attrs.field(default=None, converter=as_bounds, kw_only=True)
+    dose: str | None = attrs.field(default=None, validator=check_dose, kw_only=True)
+    direction: str = attrs.field(default="auto", validator=check_direction, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.reference == "monte-carlo" and self.method != "studentized":
@@ -97,7 +106,7 @@ class NeymanNull(NullHypothesis):
         return self.method == "program"
 
     def statistic(self, study: Study) -> Floats:
-        return SharpNull(self.effect).statistic(study)
+        return self._sharp.statistic(study)
 
     def region(self, study: Study, model: SensitivityModel, scores: Floats) -> Region:
         study.require_matched("NeymanNull", "Use SharpNull, with StratifiedOdds.")
@@ -109,14 +118,25 @@ class NeymanNull(NullHypothesis):
             )
         return WeightBox(study, model, scores, self._unseen(study, scores[0]))
 
+    @property
+    def _dose_column(self) -> str | None:
+        return self.dose
+
+    @property
+    def _sharp(self) -> SharpNull:
+        """The case of this null in which every unit has the same effect."""
+        return SharpNull(self.effect, tail="accurate", dose=self.dose, direction=self.direction)
+
     def _unseen(self, study: Study, scores: Floats) -> tuple[float, float]:
-        """The range of a set's difference in means less `effect`, in the units of these scores."""
+        """The range of a set's difference in means less its effect, in the units of the scores."""
         width = outcome_range(study, self.bounds)
         if math.isinf(width) or self.method == "program" or not scores.any():
             return 0.0, 0.0
-        centred = study.sets.centre(self.statistic(study))
+        # Not turned by the dose's direction, so that the scale carries that sign.
+        centred = study.sets.centre(SharpNull(self.effect, dose=self.dose).statistic(study))
         scale = float((scores @ scores) / (scores @ centred))
-        ends = scale * min(-width - self.effect, 0.0), scale * max(width - self.effect, 0.0)
+        effects = [self.effect * dose for dose in difference_range(study, self.dose)]
+        ends = scale * min(-width - max(effects), 0.0), scale * max(width - min(effects), 0.0)
         return min(ends), max(ends)
 
     def solver(self, requested: Solver) -> Solver:
@@ -164,7 +184,7 @@ class NeymanNull(NullHypothesis):
             # The paper's program has no room for a phantom set.
             return attrs.evolve(self, method="weighted") if self.method == "program" else None
         if self.reference == "corrected" and shape.doubt(study):
-            return SharpNull(self.effect, tail="accurate")
+            return self._sharp
         return None
 
     def _doubt(self, study: Study, shape: Shape) -> str | None:

@@ -11,7 +11,9 @@ from toolkit import validators
 from toolkit.arrays import Floats
 from toolkit.data.learners import fit_learner
 from toolkit.data.study import Study
+from toolkit.errors import UnsupportedError
 from toolkit.interfaces.null import NullHypothesis
+from toolkit.nulls.dose import check_direction, check_dose
 from toolkit.program.statistics import ROUNDING, one_per_unit
 from toolkit.reprs import brief_repr
 from toolkit.scores.choice import Scores, check_scores, score
@@ -44,6 +46,12 @@ class SharpNull(NullHypothesis):
         How the p-value is found. "accurate" maximises ``P(T >= observed)`` itself over the model,
         and "normal" takes ``1 - Phi(z)`` at the least deviate, as the R packages do. "auto" is
         accurate where the scores are skewed, coarse or few; "normal" warns there.
+    dose : str, optional
+        The column of the treatment that each unit took, for which the study's treatment is an
+        instrument. The effect is proportional to it: ``y = outcome - effect * dose`` is fixed.
+    direction : {"auto", "rises", "falls"}
+        How the dose moves with the instrument, which only a one-sided test needs to know. "auto"
+        reads it from the data, and refuses such a test if they leave it in doubt.
 
     Examples
     --------
@@ -55,6 +63,12 @@ class SharpNull(NullHypothesis):
     >>> result = Analysis(study, Rosenbaum(1), null=SharpNull(), alternative="greater").test()
     >>> result.tail, round(result.pvalue, 4)
     ('exact', 0.0577)
+
+    An encouragement raises the outcome by 12 in all, and the dose by 4:
+
+    >>> study = Study.from_differences([4, 1, 5, 2], covariates={"taken": [1, 0, 2, 1]})
+    >>> Analysis(study, Rosenbaum(1), null=SharpNull(dose="taken")).point_estimates()
+    Interval(low=3, high=3)
     """
 
     effect: float = attrs.field(default=0.0, validator=validators.finite)
@@ -80,22 +94,24 @@ class SharpNull(NullHypothesis):
         alias="tail",
         kw_only=True,
     )
+    dose: str | None = attrs.field(default=None, validator=check_dose, kw_only=True)
+    direction: str = attrs.field(default="auto", validator=check_direction, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         Huber(inner=self.inner, trim=self.trim)
         if self.regressor is not None and not self.covariates:
             raise ValueError("A regressor needs covariates to adjust for.")
+        if self.dose is not None and self.effect_model is not None:
+            raise UnsupportedError(
+                "dose and effect_model each say what the effects are, so give only one. For an "
+                "effect that is not proportional to the dose, transform the dose's column."
+            )
 
     def __repr__(self) -> str:
         return brief_repr(self, always=("effect", "scores"))
 
     def statistic(self, study: Study) -> Floats:
-        effects: Any = self.effect
-        if self.effect_model is not None:
-            modelled = self.effect_model(self.effect, study)
-            effects = np.full(len(study), modelled) if np.ndim(modelled) == 0 else modelled
-            effects = one_per_unit(effects, len(study), "effect_model")
-        y = study.outcome - effects * study.treatment
+        y = study.outcome - self._effects(study)
         size = np.abs(study.outcome).max()
         if np.abs(study.sets.centre(y)).max() <= ROUNDING * size:
             return np.zeros(len(study))
@@ -106,10 +122,27 @@ class SharpNull(NullHypothesis):
             if np.abs(residuals).max() <= ROUNDING * size + 1e-10 * np.ptp(y):
                 return np.zeros(len(study))
             y = residuals
-        return score(study, y, self.scores, Huber(inner=self.inner, trim=self.trim))
+        scores = score(study, y, self.scores, Huber(inner=self.inner, trim=self.trim))
+        # Where the instrument lowers the dose, a larger effect shows as a smaller total.
+        return -scores if self.direction == "falls" else scores
 
     def effect_scale(self, study: Study) -> tuple[float, float]:
         return super().effect_scale(study) if self.effect_model is None else (self.effect, 1.0)
+
+    @property
+    def _dose_column(self) -> str | None:
+        return self.dose
+
+    def _effects(self, study: Study) -> Floats:
+        """What the treatment that each unit took added to its outcome, if the null holds."""
+        if self.dose is not None:
+            return self.effect * study.column(self.dose)
+        effects: Any = self.effect
+        if self.effect_model is not None:
+            modelled = self.effect_model(self.effect, study)
+            effects = np.full(len(study), modelled) if np.ndim(modelled) == 0 else modelled
+            effects = one_per_unit(effects, len(study), "effect_model")
+        return effects * study.treatment
 
     def _residuals(self, study: Study, y: Floats) -> Floats:
         x = study.covariates(self.covariates)

@@ -1,0 +1,90 @@
+"""The dose that an instrument encourages: reading it, and finding which way it moves."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from toolkit import validators
+from toolkit.arrays import Floats
+from toolkit.data.study import Study
+from toolkit.errors import DataError, UnsupportedError
+from toolkit.nulls.weak.references import student_tail
+
+# A direction is read from the data only if the wrong one would be this unlikely.
+_WRONG_DIRECTION = 0.0005
+
+
+def check_dose(null: Any, attribute: Any, dose: Any) -> None:
+    if not (dose is None or isinstance(dose, str)):
+        raise TypeError(
+            f"dose must be a column's name; got {type(dose).__name__}. Add values to a study "
+            'with study.with_columns({"dose": values}).'
+        )
+
+
+def check_direction(null: Any, attribute: Any, direction: Any) -> None:
+    validators.check_choice("direction", direction, ("auto", "rises", "falls"))
+    if direction != "auto" and null.dose is None:
+        raise ValueError("direction says how a dose moves with the instrument, so it needs dose=.")
+
+
+def settle_dose(study: Study, null: Any, *, one_sided: bool) -> tuple[Study, Any]:
+    """Check the dose and fix its direction, once for all the parts of a study.
+
+    The study that is returned refuses the dose as a covariate, since the instrument affects it.
+    """
+    dose = study.column(null.dose)
+    if np.array_equal(dose, study.treatment) and null.direction != "falls":
+        return study, attrs.evolve(null, dose=None, direction="auto")
+    if study._roles.get(null.dose) == "outcome":
+        raise DataError(
+            f"Column {null.dose!r} is the outcome, so it cannot be the dose. Name the column that "
+            "holds how much treatment each unit took."
+        )
+    if (study.sets.max(dose)[study.sets.index] == dose).all():
+        raise DataError(
+            f"The dose {null.dose!r} is constant within every set, so the data say nothing about "
+            "its effect. Name the treatment that each unit took, and do not match on it."
+        )
+    if null.direction == "auto":
+        differences = _differences(study, dose)
+        if one_sided and not _is_clear(differences):
+            raise UnsupportedError(
+                f"A one-sided test needs to know whether the instrument raises or lowers "
+                f"{null.dose!r}, and the data leave that in doubt. If the design tells you, give "
+                'the null direction="rises" or "falls". Otherwise use alternative="two-sided".'
+            )
+        null = attrs.evolve(null, direction="falls" if differences.sum() < 0 else "rises")
+    return attrs.evolve(study, roles={null.dose: "dose", **study._roles}), null
+
+
+def difference_range(study: Study, dose: str | None) -> tuple[float, float]:
+    """The least and greatest treated-minus-control difference in dose that a set could show.
+
+    The instrument may fix the dose. If not, any unit could take any dose within the range seen.
+    """
+    if dose is None:
+        return 1.0, 1.0
+    values = study.column(dose)
+    treated, controls = values[study.treatment], values[~study.treatment]
+    if np.ptp(treated) == np.ptp(controls) == 0:
+        return (float(treated[0] - controls[0]),) * 2
+    return -float(np.ptp(values)), float(np.ptp(values))
+
+
+def _differences(study: Study, dose: Floats) -> Floats:
+    """Independent terms whose sum is the treated units' total dose, less its mean.
+
+    There is one for each matched set, and one for each unit of a larger stratum.
+    """
+    sets = study.sets
+    terms = sets.centre(dose) * sets.centre(study.treatment.astype(float))
+    return np.append(sets.sum(terms)[study.is_matched], terms[~study.is_matched[sets.index]])
+
+
+def _is_clear(differences: Floats) -> bool:
+    total, spread = abs(differences.sum()), differences.std()
+    t = total / (spread * math.sqrt(len(differences))) if spread else math.inf
+    return bool(total) and student_tail(len(differences))(t) < _WRONG_DIRECTION
