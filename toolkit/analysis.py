@@ -172,7 +172,7 @@ class Analysis:
         >>> null = SharpNull(dose="d", tail="accurate")
         >>> below, above = Analysis(study, Rosenbaum(1), null=null).confidence_set()
         >>> below.low, round(below.high), round(above.low), above.high
-        (-inf, -12, 7, inf)
+        (-inf, -13, 8, inf)
         """
         validators.check_probability("confidence_level", confidence_level)
         return confidence_sets.confidence_set(self._problem, confidence_level)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from toolkit.arrays import Booleans, Floats
 
@@ -14,7 +15,7 @@ Stretch = tuple[float, float]
 _LARGEST_TURN, _MOST_ADDED = math.pi / 24, 100
 # How often a cell is halved: if it might hide a change of sign, and if it holds one.
 _HALVINGS_IN_DOUBT, _HALVINGS = 10, 25
-_MOST_IN_DOUBT = 48
+_MOST_IN_DOUBT = 96
 
 
 def even_in_angle(vector: Callable[[float], Floats], points: Iterable[float]) -> list[float]:
@@ -69,9 +70,8 @@ def positive_stretches(function: Callable[[float], float], grid: Sequence[float]
 
 def _in_doubt(y: Floats) -> Booleans:
     """The cells whose ends are near zero, compared with how much the function moves nearby."""
-    moves = np.pad(np.abs(np.diff(y)), 1)
-    nearby = np.maximum.reduce([moves[:-2], moves[1:-1], moves[2:]])
-    return np.abs(y[:-1]) + np.abs(y[1:]) < 2 * nearby
+    nearby = sliding_window_view(np.pad(np.abs(np.diff(y)), 3), 7).max(axis=1)
+    return np.abs(y[:-1]) + np.abs(y[1:]) < 3 * nearby
 
 
 def complement(stretches: Iterable[Stretch]) -> list[Stretch]:
