@@ -76,7 +76,7 @@ def measure(design, instrument, gamma, runs, whole_sets):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="runs in each cell")
-    parser.add_argument("--sets", type=int, default=3, help="those of them that find the whole set")
+    parser.add_argument("--sets", type=int, default=2, help="those of them that find the whole set")
     options = parser.parse_args()
     cells = product(SIZES, COMPLIERS, (1, 2))
     rows = [measure(*cell, options.runs, options.sets) for cell in cells]
