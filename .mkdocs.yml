@@ -20,6 +20,7 @@ nav:
   - More models: models.md
   - Strata: strata.md
   - The weak null: weak-null.md
+  - Instruments: instruments.md
   - "Tutorial: a new model": tutorial.md
   - Extension points: extending.md
   - Checking plug-ins: checks.md

@@ -46,7 +46,7 @@ class DataWarning(ToolkitWarning):
 
 
 class ApproximationWarning(ToolkitWarning):
-    """The normal approximation is doubtful for these data."""
+    """A p-value or an interval may mislead on these data."""
 
 
 def warn(message: str, category: type[ToolkitWarning]) -> None:
