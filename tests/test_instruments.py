@@ -273,3 +273,10 @@ def test_options_that_do_not_fit_a_dose_are_refused():
         NeymanNull(dose=np.ones(4))
     with pytest.raises(ValueError, match="needs dose="):
         SharpNull(direction="falls")
+
+
+@pytest.mark.parametrize("null", [SharpNull(dose="d"), NeymanNull(0.5, dose="d")], ids=repr)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_dose_that_rises_or_falls_passes_the_conformance_checks(frame, null, sign):
+    study = Study.from_frame(frame.assign(d=sign * (frame["z"] + frame["w"] / 2)), "z", "y", "set")
+    assert "Not checked" not in str(Analysis(study, Rosenbaum(1.5), null=null).check())

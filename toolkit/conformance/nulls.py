@@ -42,7 +42,7 @@ def check_statistic(null: NullHypothesis, study: Study, *, no_effect: bool = Fal
         )
     else:
         _check_sign(neutral, study)
-    if has_effect and getattr(null, "dose", None) is None:  # A dose may fall with the instrument.
+    if has_effect and not null._dose_column:  # A dose may fall with the instrument.
         _check_effect(null, study)
     return neutral is not None
 
@@ -78,6 +78,8 @@ def _check_sign(null: NullHypothesis, study: Study) -> None:
     study = reassigned(study)  # Covariates that predict treatment could absorb the difference.
     best, worst = _arranged(study, 1), _arranged(study, -1)
     gain = (_scores(null, best) - _scores(null, worst)) @ study.treatment
+    if null._dose_column and getattr(null, "direction", None) == "falls":
+        gain = -gain  # A positive effect of a dose that falls lowers the outcome.
     plain = (standardize(study, best.outcome) - standardize(study, worst.outcome)) @ study.treatment
     require(
         gain >= -plain / 2 - 1e-6,  # Scores of spread may lean either way a little.
