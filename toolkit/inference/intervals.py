@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from toolkit.inference.diagnostics import check_shift
+from toolkit.inference.exclusions import Exclusions
 from toolkit.inference.problem import Problem
 from toolkit.inference.result import Interval
-from toolkit.inference.search import interval_end
+from toolkit.inference.roots import Reading, any_of
+from toolkit.inference.search import interval_end, interval_end_by_root
 from toolkit.inference.tester import SIGNS, Tester
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.interfaces.parameters import vary
@@ -21,8 +24,17 @@ def confidence_interval(
     def excluded(null: NullHypothesis, sign: int) -> bool:
         return any(tester.decide(problem.model, null, alpha, sign) for tester in testers)
 
+    parts = [Exclusions(tester, problem.model, alpha) for tester in testers]
+
+    def read(null: NullHypothesis, sign: int) -> Reading:
+        return any_of([part.read(null, sign) for part in parts])
+
     sign = SIGNS[problem.alternative]
-    found = _interval(problem, testers, excluded, (sign,) if sign else (1, -1))
+    signs = (sign,) if sign else (1, -1)
+    if testers[0].has_oracle(problem.model, problem.null):
+        found = _interval(problem, testers, excluded, signs)
+    else:
+        found = _interval(problem, testers, read, signs, interval_end_by_root)
     return found if found.low <= found.high else Interval(math.nan, math.nan)
 
 
@@ -38,8 +50,9 @@ def point_estimates(problem: Problem) -> Interval:
 def _interval(
     problem: Problem,
     testers: list[Tester],
-    excluded: Callable[[NullHypothesis, int], bool],
+    excluded: Callable[[NullHypothesis, int], bool | Reading],
     signs: tuple[int, ...],
+    find_end: Callable[[Any, float, float], float] = interval_end,
 ) -> Interval:
     study, model, null = problem.study, problem.model, problem.null
     centre, step = null.effect_scale(study)
@@ -55,6 +68,6 @@ def _interval(
         if sign not in signs:
             return -sign * math.inf
         with counted(lambda effect: excluded(vary(null, effect=effect), sign), "Interval") as out:
-            return interval_end(out, centre, -sign * step)
+            return find_end(out, centre, -sign * step)
 
     return Interval(end(1), end(-1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -62,8 +63,11 @@ class Problem:
 def decide(
     testers: list[Tester], model: SensitivityModel, null: NullHypothesis, alpha: float
 ) -> Decision:
+    return combined([tester.decide(model, null, alpha) for tester in testers])
+
+
+def combined(decisions: Sequence[Decision]) -> Decision:
     """Falsified if any part falsifies, and otherwise rejected if any rejects."""
-    decisions = [tester.decide(model, null, alpha) for tester in testers]
     if Decision.FALSIFIED in decisions:
         return Decision.FALSIFIED
     return Decision.REJECTED if any(decisions) else Decision.RETAINED

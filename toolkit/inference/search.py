@@ -3,13 +3,19 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 
 from toolkit.errors import NonFiniteError
+from toolkit.inference.roots import Reading, RootFinder
 from toolkit.interfaces.parameters import Range
 
 # Multiples of a parameter's least value, or distances from it. Beyond the last lies infinity.
 _RUNGS = (2.0, 4.0, 8.0, 16.0, 64.0, 1e3, 1e6)
 _DIGITS = 2e-7
+# A conic solve is not accurate enough to split a narrower bracket.
+_CONIC_DIGITS = 1e-6
+# Distances from the origin: below the first it is worth a trial, and the second is as good as 0.
+_SMALL, _TINY = 1e-3, 1e-16
 
 Predicate = Callable[[float], bool]
 
@@ -66,6 +72,37 @@ def last_value(holds: Predicate, allowed: Range) -> tuple[float, float]:
     return inside, outside
 
 
+def last_value_by_root(read: Callable[[float], Reading], allowed: Range) -> tuple[float, float]:
+    """`last_value` in fewer trials, which the margins place."""
+    if allowed.integer:
+        return last_value(lambda n: read(n).holds, allowed)
+    low, high = float(allowed.low), allowed.high
+    origin = 0.0 if low > 0 else low
+    farthest = min(origin + _ladder(low - origin)[-1], high)
+    bottom, top = math.log(low - origin or _TINY), math.log(farthest - origin)
+    ends = {bottom: low, top: farthest}
+
+    def value(x: float) -> float:
+        return ends.get(x, origin + math.exp(x))
+
+    holds = RootFinder(lambda x: read(value(x)))
+    # A ball of radius 0 has no interior and is slow to solve, so a search from 0 starts higher.
+    x, stride = (bottom, math.log(2)) if low > 0 else (min(0.0, top), math.log(10))
+    rising, previous = holds(x), x
+    while holds(x) == rising:
+        if x == top and rising:
+            return (high, math.inf) if holds(bottom) else (math.nan, low)
+        if not rising and (x == bottom or x < math.log(_SMALL)) and not holds(bottom):
+            return math.nan, low
+        root = holds.estimate(x, math.inf) if rising else holds.estimate(-math.inf, x)
+        # Aim a little past the root, so as to bracket it.
+        step = stride if root is None else min(1.05 * abs(root - x) + stride / 100, 3 * stride)
+        previous, x = x, min(x + step, top) if rising else max(x - step, bottom)
+        stride *= 1.5
+    inside, outside = holds.narrow(min(previous, x), max(previous, x), _CONIC_DIGITS)
+    return value(inside), value(outside)
+
+
 def _ladder(start: float) -> list[float]:
     """Rising distances from the origin, past both a million and a million times `start`."""
     if not start:
@@ -82,6 +119,25 @@ def interval_end(excluded: Predicate, centre: float, step: float) -> float:
     The search comes in from far away. Should the excluded effects not form a half-line, it
     therefore errs towards a longer interval.
     """
+    bracket = _outermost(excluded, centre, step)
+    return bisect(excluded, *bracket, 1e-7 * abs(step))[0] if len(bracket) == 2 else bracket[0]
+
+
+def interval_end_by_root(read: Callable[[float], Reading], centre: float, step: float) -> float:
+    """`interval_end`, from the same bracket, in trials that the margins place."""
+    excluded = RootFinder(read)
+    # A near effect that is excluded may spare `read` its solves between there and the farthest.
+    with suppress(NonFiniteError):
+        any(excluded(centre + rung * step) for rung in (1.0, 4.0, 16.0))
+    bracket = _outermost(excluded, centre, step)
+    width = _CONIC_DIGITS * abs(step)
+    return excluded.narrow(*bracket, width)[0] if len(bracket) == 2 else bracket[0]
+
+
+def _outermost(
+    excluded: Predicate, centre: float, step: float
+) -> tuple[float, float] | tuple[float]:
+    """The last effect excluded on the way in and the first that is not; or an infinite end."""
     ladder = [4.0**power for power in range(9, -2, -1)]
     last_excluded = None
     for rung in [*ladder, 0.0, *(-rung for rung in reversed(ladder))]:
@@ -96,6 +152,6 @@ def interval_end(excluded: Predicate, centre: float, step: float) -> float:
                 continue
             raise
         if last_excluded is None:
-            return math.copysign(math.inf, step)
-        return bisect(excluded, last_excluded, effect, 1e-7 * abs(step))[0]
-    return -math.copysign(math.inf, step)
+            return (math.copysign(math.inf, step),)
+        return last_excluded, effect
+    return (-math.copysign(math.inf, step),)

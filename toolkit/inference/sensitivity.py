@@ -1,10 +1,13 @@
 """Searches over a model's parameter."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from toolkit.errors import UnsupportedError
-from toolkit.inference.problem import Problem, decide
-from toolkit.inference.search import Predicate, last_value
+from toolkit.inference.problem import Problem, combined
+from toolkit.inference.roots import Reading, any_of
+from toolkit.inference.search import last_value, last_value_by_root
 from toolkit.inference.tester import Decision, Tester
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.parameters import HOW_TO_DECLARE, Range, declared, vary
@@ -17,12 +20,15 @@ def sensitivity_value(
     """As the parameter grows, the decision goes from falsified through rejected to retained."""
     testers, decisions = testers or problem.testers(), set()
 
-    def not_retained(value: float) -> bool:
-        decision = decide(testers, vary(problem.model, **{parameter: value}), problem.null, alpha)
-        decisions.add(decision)
-        return decision is not Decision.RETAINED
+    def not_retained(value: float) -> Reading:
+        model = vary(problem.model, **{parameter: value})
+        parts, readings = zip(*(t.read(model, problem.null, alpha) for t in testers), strict=True)
+        decisions.add(decision := combined(parts))
+        return Reading(True) if decision is Decision.FALSIFIED else any_of(readings)
 
-    value = _search(not_retained, problem.model, parameter, "Sensitivity value")[0]
+    has_oracle = testers[0].has_oracle(problem.model, problem.null)
+    method = last_value if has_oracle else last_value_by_root
+    value = _search(not_retained, problem.model, parameter, "Sensitivity value", method)[0]
     return value if Decision.REJECTED in decisions else math.nan
 
 
@@ -37,12 +43,16 @@ def residual_sensitivity_value(problem: Problem, parameter: str) -> float:
 
 
 def _search(
-    holds: Predicate, model: SensitivityModel, parameter: str, title: str
+    holds: Callable[[float], bool | Reading],
+    model: SensitivityModel,
+    parameter: str,
+    title: str,
+    method: Callable[[Any, Range], tuple[float, float]] = last_value,
 ) -> tuple[float, float]:
     """An undeclared field is searched as gamma is, which will do if the answer lies above 1."""
     allowed = declared(model).get(parameter)
     with counted(holds, title) as counting:
-        inside, outside = last_value(counting, allowed or Range())
+        inside, outside = method(counting, allowed or Range())
     if allowed is None and math.isnan(inside) and _accepts(model, parameter, 0.999):
         raise UnsupportedError(
             f"The search for {parameter} began at 1, and the answer lies there or below. To say "

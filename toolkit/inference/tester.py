@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from enum import StrEnum
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import attrs
@@ -13,12 +14,13 @@ import numpy as np
 from toolkit.arrays import Floats, read_only
 from toolkit.errors import PluginError
 from toolkit.inference.diagnostics import Cautions, needs_second_opinion
+from toolkit.inference.roots import Reading
 from toolkit.inference.rule import PValueRule, critical_deviate
 from toolkit.inference.sample import Sample
 from toolkit.inference.tails.draws import draws_of, has_law
 from toolkit.inference.tails.worst_case import WorstTail, cantelli_tail, worst_tail
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import NullHypothesis
+from toolkit.interfaces.null import NullHypothesis, normal_tail
 from toolkit.program.program import Program, Solution
 from toolkit.program.region import Region
 from toolkit.program.shape import Shape
@@ -27,6 +29,8 @@ from toolkit.solvers.auto import Auto, exact_solver
 from toolkit.solvers.solver import Solver
 
 SIGNS = {"two-sided": 0, "greater": 1, "less": -1}
+# A solver reports any least deviate from here down as about 0.
+_FLAT = 1e-2
 
 
 class Decision(StrEnum):
@@ -56,6 +60,22 @@ class Bound(NamedTuple):
         falsified = self.solution.allocation is None
         return math.nan if falsified else self.rule.pvalue(self.tail.probability)
 
+    def decision(self, alpha: float) -> Decision:
+        if self.solution.allocation is None:
+            return Decision.FALSIFIED
+        return Decision.REJECTED if self.pvalue < alpha else Decision.RETAINED
+
+    def margin(self, alpha: float) -> float:
+        """About how far the p-value is below `alpha`, in normal deviates; nan if unknown."""
+        tail, lower, upper = self.tail.probability, self.solution.lower, self.solution.upper
+        critical = -NormalDist().inv_cdf(self.rule.largest_tail(alpha))
+        if tail != normal_tail(lower):
+            known = 0 < tail < 1 and self.tail.name != "bound"
+            return -NormalDist().inv_cdf(tail) - critical if known else math.nan
+        # A solver that stopped early leaves its lower bound at 0 or at the critical value.
+        stopped = not lower or math.isclose(lower, critical, rel_tol=1e-9)
+        return (upper if stopped else lower) - critical if abs(upper) > _FLAT else math.nan
+
 
 class _Outcome(NamedTuple):
     null: NullHypothesis
@@ -83,7 +103,7 @@ class Tester:
             self._cautions.doubtful(null._doubt(study, outcome.shape))
         elif null.tail_method == "normal":
             self._cautions.normal_chosen(outcome.shape.doubt(study))
-        elif self._wants_accurate(null) and not has_law(study, self._program(model, null).region):
+        elif self.wants_accurate(null) and not has_law(study, self._program(model, null).region):
             self._cautions.no_law(model, outcome.shape.doubt(study))
 
     def bound(
@@ -99,7 +119,7 @@ class Tester:
         With `alpha`, the bound is refined only until it is clear on which side of that it lies.
         """
         program = self._program(model, null, sign)
-        accurate = self._wants_accurate(null) and has_law(self.sample.study, program.region)
+        accurate = self.wants_accurate(null) and has_law(self.sample.study, program.region)
         found = self._accurate(model, null, program, sign, alpha) if accurate else None
         found = found or self._from_deviate(model, null, program, sign, alpha)
         other = null._safeguard(self.sample.study, self._outcome(null).shape)
@@ -115,10 +135,22 @@ class Tester:
         self, model: SensitivityModel, null: NullHypothesis, alpha: float, sign: int | None = None
     ) -> Decision:
         """Whether the p-value is below `alpha`; with `sign`, on account of that side."""
+        return self.bound(model, null, sign=sign, alpha=alpha).decision(alpha)
+
+    def read(
+        self, model: SensitivityModel, null: NullHypothesis, alpha: float, sign: int | None = None
+    ) -> tuple[Decision, Reading]:
+        """`decide`, and whether it rejects with the margin that guides a root finder."""
         found = self.bound(model, null, sign=sign, alpha=alpha)
-        if found.solution.allocation is None:
-            return Decision.FALSIFIED
-        return Decision.REJECTED if found.pvalue < alpha else Decision.RETAINED
+        decision = found.decision(alpha)
+        return decision, Reading(bool(decision), found.margin(alpha))
+
+    def has_oracle(self, model: SensitivityModel, null: NullHypothesis) -> bool:
+        """With one, a decision is far cheaper than a deviate, and bisection suits a search."""
+        return self._unscored(model, null).region.has_oracle
+
+    def outcome_scores(self, null: NullHypothesis) -> Floats:
+        return self._outcome(null).scores
 
     def exceeds_mean(self, model: SensitivityModel, null: NullHypothesis, sign: int) -> bool:
         """Whether the statistic lies beyond its mean, on this side, under every allocation."""
@@ -126,9 +158,12 @@ class Tester:
         return self._solve(null, self._program(model, null, sign), 0.0, sign).lower > 0
 
     def is_falsified(self, model: SensitivityModel, null: NullHypothesis) -> bool:
+        return null.solver(self._solver).solve(self._unscored(model, null)).allocation is None
+
+    def _unscored(self, model: SensitivityModel, null: NullHypothesis) -> Program:
+        """The program with no outcome, in which only feasibility is in question."""
         scores = self._stack(np.zeros(len(self.sample.study)))
-        program = self._compose(model, null, scores, two_sided=True)
-        return null.solver(self._solver).solve(program).allocation is None
+        return self._compose(model, null, scores, two_sided=True)
 
     def _from_deviate(
         self,
@@ -188,6 +223,8 @@ class Tester:
         solution = null.solver(self._solver).solve(program)
         if solution.allocation is None:
             return Bound(program, solution, rule, WorstTail(math.nan, "normal"))
+        if enough and not program.region.has_oracle and cantelli_tail(solution.lower) < enough:
+            return Bound(program, solution, rule, WorstTail(cantelli_tail(solution.lower), "bound"))
         draws = draws_of(study, model, program.region, self._scores(null, sign))
         if not draws.explains(program.region, solution.allocation):
             self._cautions.no_law(model, self._outcome(null).shape.doubt(study))
@@ -206,7 +243,7 @@ class Tester:
             self._latest = _Outcome(null, scores, Shape.of(study, scores))
         return self._latest
 
-    def _wants_accurate(self, null: NullHypothesis) -> bool:
+    def wants_accurate(self, null: NullHypothesis) -> bool:
         shape = self._outcome(null).shape
         if not (null._is_sharp and shape.terms) or null.tail_method == "normal":
             return False
