@@ -5,7 +5,7 @@ import numpy as np
 
 from toolkit.arrays import Floats
 from toolkit.inference.roots import Reading
-from toolkit.inference.tester import Tester
+from toolkit.inference.tester import Bound, Tester
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 
@@ -25,22 +25,32 @@ class Exclusions:
     model: SensitivityModel
     alpha: float
     _known: dict[tuple[bool, bytes], Reading] = attrs.field(factory=dict, init=False)
-    _rejected: list[Floats] = attrs.field(factory=list, init=False)
+    # Scores whose least deviate rejects with a normal tail, and those where it does with any.
+    _if_normal: list[Floats] = attrs.field(factory=list, init=False)
+    _whatever_the_tail: list[Floats] = attrs.field(factory=list, init=False)
 
     def read(self, null: NullHypothesis, sign: int) -> Reading:
         """Whether the null is rejected on this side."""
-        if not null._is_sharp:
-            return self.tester.read(self.model, null, self.alpha, sign)[1]
+        if not null._is_sharp or self.alpha >= 0.5:  # The argument needs z >= 0.
+            return self._bound(null, sign).reading(self.alpha)
         scores = sign * self.tester.outcome_scores(null)
-        by_deviate = self.alpha < 0.5 and not self.tester.wants_accurate(null)
-        key = by_deviate, scores.tobytes()
-        if key not in self._known:
-            if by_deviate and _is_combination(scores, self._rejected):
-                return Reading(True)
-            self._known[key] = self.tester.read(self.model, null, self.alpha, sign)[1]
-            if by_deviate and self._known[key]:
-                self._rejected.append(scores)
-        return self._known[key]
+        normal = not self.tester.wants_accurate(null)
+        key = normal, scores.tobytes()
+        if key in self._known:
+            return self._known[key]
+        if _is_combination(scores, self._if_normal if normal else self._whatever_the_tail):
+            return Reading(True)
+        found = self._bound(null, sign)
+        reading = self._known[key] = found.reading(self.alpha)
+        by_cantelli = found.tail.name == "bound"
+        if reading and (normal or by_cantelli):
+            self._if_normal.append(scores)
+        if reading and by_cantelli:
+            self._whatever_the_tail.append(scores)
+        return reading
+
+    def _bound(self, null: NullHypothesis, sign: int) -> Bound:
+        return self.tester.bound(self.model, null, sign=sign, alpha=self.alpha)
 
 
 def _is_combination(scores: Floats, others: list[Floats]) -> bool:

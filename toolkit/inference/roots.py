@@ -43,22 +43,19 @@ class RootFinder:
 
     def narrow(self, inside: float, outside: float, width: float) -> tuple[float, float]:
         """Narrow a bracket whose first end holds and whose second does not."""
-        misses = 0
+        misses, informed = 0, True
+        width = max(width, 4 * math.ulp(inside), 4 * math.ulp(outside))
         while abs(outside - inside) > width:
             low, high = sorted((inside, outside))
             # A trial this far from an end closes the bracket if the root lies between them.
             clear = 0.9 * width * 4**misses
-            trial = self.estimate(low - clear, high + clear) if misses < _MISSES else None
-            guided = trial is not None and high - low > 2 * clear
-            if trial is not None and guided:
-                trial = min(max(trial, low + clear), high - clear)
-            if trial is None or not (guided and low < trial < high):
-                trial = (low + high) / 2
-            if trial in (low, high):
-                break
+            trusted = informed and misses < _MISSES and high - low > 2 * clear
+            root = self.estimate(low - clear, high + clear) if trusted else None
+            trial = (low + high) / 2 if root is None else min(max(root, low + clear), high - clear)
             least = self._least_margin()
             inside, outside = (trial, outside) if self(trial) else (inside, trial)
-            misses = 0 if self._least_margin() < least / 2 else misses + guided
+            misses = 0 if self._least_margin() < least / 2 else misses + (root is not None)
+            informed = not math.isnan(self._readings[trial].margin)
         return inside, outside
 
     def estimate(self, low: float, high: float) -> float | None:

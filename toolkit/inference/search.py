@@ -11,6 +11,8 @@ from toolkit.interfaces.parameters import Range
 
 # Multiples of a parameter's least value, or distances from it. Beyond the last lies infinity.
 _RUNGS = (2.0, 4.0, 8.0, 16.0, 64.0, 1e3, 1e6)
+# Distances of an effect from the estimate, in steps of its natural size.
+_STEPS = [4.0**power for power in range(9, -2, -1)]
 _DIGITS = 2e-7
 # A conic solve is not accurate enough to split a narrower bracket.
 _CONIC_DIGITS = 1e-6
@@ -126,9 +128,12 @@ def interval_end(excluded: Predicate, centre: float, step: float) -> float:
 def interval_end_by_root(read: Callable[[float], Reading], centre: float, step: float) -> float:
     """`interval_end`, from the same bracket, in trials that the margins place."""
     excluded = RootFinder(read)
-    # A near effect that is excluded may spare `read` its solves between there and the farthest.
+    # In this order `read` can settle most rungs from a nearer one and the farthest.
+    rising = [centre + rung * step for rung in reversed(_STEPS) if rung >= 1]
     with suppress(NonFiniteError):
-        any(excluded(centre + rung * step) for rung in (1.0, 4.0, 16.0))
+        if excluded(rising[-1]):
+            for effect in rising:
+                excluded(effect)
     bracket = _outermost(excluded, centre, step)
     width = _CONIC_DIGITS * abs(step)
     return excluded.narrow(*bracket, width)[0] if len(bracket) == 2 else bracket[0]
@@ -138,9 +143,8 @@ def _outermost(
     excluded: Predicate, centre: float, step: float
 ) -> tuple[float, float] | tuple[float]:
     """The last effect excluded on the way in and the first that is not; or an infinite end."""
-    ladder = [4.0**power for power in range(9, -2, -1)]
     last_excluded = None
-    for rung in [*ladder, 0.0, *(-rung for rung in reversed(ladder))]:
+    for rung in [*_STEPS, 0.0, *(-rung for rung in reversed(_STEPS))]:
         effect = centre + rung * step
         try:
             if excluded(effect):

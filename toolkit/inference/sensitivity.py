@@ -22,9 +22,12 @@ def sensitivity_value(
 
     def not_retained(value: float) -> Reading:
         model = vary(problem.model, **{parameter: value})
-        parts, readings = zip(*(t.read(model, problem.null, alpha) for t in testers), strict=True)
-        decisions.add(decision := combined(parts))
-        return Reading(True) if decision is Decision.FALSIFIED else any_of(readings)
+        bounds = [tester.bound(model, problem.null, alpha=alpha) for tester in testers]
+        decision = combined([bound.decision(alpha) for bound in bounds])
+        decisions.add(decision)
+        if decision is Decision.FALSIFIED:
+            return Reading(True)
+        return any_of([bound.reading(alpha) for bound in bounds])
 
     has_oracle = testers[0].has_oracle(problem.model, problem.null)
     method = last_value if has_oracle else last_value_by_root

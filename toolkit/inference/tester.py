@@ -65,7 +65,11 @@ class Bound(NamedTuple):
             return Decision.FALSIFIED
         return Decision.REJECTED if self.pvalue < alpha else Decision.RETAINED
 
-    def margin(self, alpha: float) -> float:
+    def reading(self, alpha: float) -> Reading:
+        """Whether it rejects, with the margin that guides a root finder."""
+        return Reading(bool(self.decision(alpha)), self._margin(alpha))
+
+    def _margin(self, alpha: float) -> float:
         """About how far the p-value is below `alpha`, in normal deviates; nan if unknown."""
         tail, lower, upper = self.tail.probability, self.solution.lower, self.solution.upper
         critical = -NormalDist().inv_cdf(self.rule.largest_tail(alpha))
@@ -136,14 +140,6 @@ class Tester:
     ) -> Decision:
         """Whether the p-value is below `alpha`; with `sign`, on account of that side."""
         return self.bound(model, null, sign=sign, alpha=alpha).decision(alpha)
-
-    def read(
-        self, model: SensitivityModel, null: NullHypothesis, alpha: float, sign: int | None = None
-    ) -> tuple[Decision, Reading]:
-        """`decide`, and whether it rejects with the margin that guides a root finder."""
-        found = self.bound(model, null, sign=sign, alpha=alpha)
-        decision = found.decision(alpha)
-        return decision, Reading(bool(decision), found.margin(alpha))
 
     def has_oracle(self, model: SensitivityModel, null: NullHypothesis) -> bool:
         """With one, a decision is far cheaper than a deviate, and bisection suits a search."""

@@ -15,7 +15,17 @@ FEASIBILITY = 1e-6
 """The largest violation of any constraint that an answer may show."""
 
 # Relative errors in the objective: above the first we try again, above the second we give up.
-_NOTICEABLE, _TOLERABLE = 1e-6, 1e-4
+NOTICEABLE, _TOLERABLE = 1e-6, 1e-4
+# A curved constraint is often a sum over the coordinates, and so is its violation.
+_PER_COORDINATE = 1e-7
+# With no interior, a violation of 1e-8 moves the optimum by its square root. That enlarges the
+# model, which is the safe side, so we bear this much and say so. More attempts do not help.
+_TOLERABLE_IF_CURVED, _ANSWERS_IF_CURVED = 1e-2, 3
+
+_OVERSTEPPED = (
+    "The model leaves almost no room, and the back end overstepped its curved constraints a "
+    "little. The p-value errs upwards."
+)
 
 # Settings to try in turn. Clarabel can stall within sight of the optimum, and a shorter step or
 # another scaling then gets through. SCS's default accuracy is too low for a p-value.
@@ -30,6 +40,18 @@ _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
         {"max_step_fraction": 0.5, "tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7},
     ],
     "SCS": [{"eps": 1e-8}, {"eps": 1e-7}],
+}
+# Tried first on curved constraints: on exponential cones, Clarabel's own settings often stall.
+_FOR_CURVES = {
+    "CLARABEL": [
+        {"max_step_fraction": 0.95, "equilibrate_enable": False},
+        {"max_step_fraction": 0.8},
+        {"max_step_fraction": 0.9, "min_switch_step_length": 1e-3},
+    ]
+}
+# What a stalled solve must still have reached. By default Clarabel asks only for about 1e-4.
+_IF_STALLED = {
+    "CLARABEL": {"reduced_tol_gap_abs": 2e-7, "reduced_tol_gap_rel": 2e-7, "reduced_tol_feas": 1e-7}
 }
 
 
@@ -47,6 +69,7 @@ class ConicForm:
         self.program, self._backend, self._options = program, backend, options
         self._form = form = program.region.formulate()
         self.excess, self.variance = form.excess[0], form.variance[0]
+        self._curved = [not _is_polyhedral(constraint) for constraint in form.constraints]
         self._imbalances = [
             cp.abs(form.excess[k]) - (limit - margin) * cp.sqrt(form.variance[k]) - margin
             for k, (limit, margin) in enumerate(
@@ -62,23 +85,32 @@ class ConicForm:
         return cp.Problem(cp.Minimize(objective), [*self._form.constraints, *balance])
 
     def minimize(
-        self, problem: Any, error: Callable[[Allocation], float] = lambda _: 0.0
+        self,
+        problem: Any,
+        error: Callable[[Allocation], float] = lambda _: 0.0,
+        *,
+        wanted: float = NOTICEABLE,
     ) -> Allocation:
         """Solve a problem from `problem`, and check the answer against the constraints.
 
-        `error` estimates an answer's relative error. Attempts go on while that is noticeable.
+        `error` estimates an answer's relative error. Attempts go on while that is above `wanted`.
         """
-        best, least = None, _TOLERABLE
-        for found in self._answers(problem):
+        best, least = None, _TOLERABLE_IF_CURVED if any(self._curved) else _TOLERABLE
+        for count, found in enumerate(self._answers(problem), start=1):
             if self.program.violation(found.excess, found.variance) <= FEASIBILITY and (
                 (estimate := error(found)) <= least
             ):
                 best, least = found, estimate
-                if least <= _NOTICEABLE:
-                    break
+            enough = any(self._curved) and count >= _ANSWERS_IF_CURVED
+            if best is not None and (least <= wanted or enough):
+                break
         if best is None:
             raise self._failure(problem)
         return best
+
+    def caveats(self, error: float) -> tuple[str, ...]:
+        """What a result must say of an answer with this relative error."""
+        return (_OVERSTEPPED,) if any(self._curved) and error > _TOLERABLE else ()
 
     def gain_from_violations(self, problem: Any) -> float:
         """To first order, how much the last answer's objective owes to broken constraints."""
@@ -110,12 +142,16 @@ class ConicForm:
         import cvxpy as cp
 
         self._complaint = None
-        for settings in _ATTEMPTS.get(self._backend, [{}]):
+        if_stalled = _IF_STALLED.get(self._backend, {})
+        solved = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) if if_stalled else (cp.OPTIMAL,)
+        for_curves = _FOR_CURVES.get(self._backend, []) if any(self._curved) else []
+        for attempt in [*for_curves, *_ATTEMPTS.get(self._backend, [{}])]:
+            settings = {**if_stalled, **attempt, **self._options}
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # Inaccuracy is dealt with below.
                     # A warm start would carry one attempt's settings over to the next.
-                    problem.solve(self._backend, warm_start=False, **{**settings, **self._options})
+                    problem.solve(self._backend, warm_start=False, **settings)
             except cp.SolverError as error:
                 self._complaint = str(error)
                 continue
@@ -129,11 +165,22 @@ class ConicForm:
             if problem.status == cp.INFEASIBLE:
                 return
             form = self._form
-            if problem.status == cp.OPTIMAL and all(
-                np.max(constraint.violation()) <= FEASIBILITY for constraint in form.constraints
-            ):
+            if problem.status in solved and self._lies_in_model():
                 variance = np.maximum([float(v.value) for v in form.variance], 0.0)
                 yield Allocation(form.point.value.copy(), form.excess.value.copy(), variance)
+
+    def _lies_in_model(self) -> bool:
+        import cvxpy as cp
+
+        point = self._form.point
+        if any(self._curved) and isinstance(point, cp.Variable):
+            # An entropy is infinite a rounding error below 0.
+            barely_negative = (point.value < 0) & (point.value > -FEASIBILITY / 10)
+            point.value = np.where(barely_negative, 0.0, point.value)
+        return all(
+            np.max(constraint.violation()) <= FEASIBILITY + curved * _PER_COORDINATE * point.size
+            for constraint, curved in zip(self._form.constraints, self._curved, strict=True)
+        )
 
     def _failure(self, problem: Any) -> SolverError:
         reason = self._complaint or f"its last status was {problem.status!r}"
@@ -141,6 +188,13 @@ class ConicForm:
             f"{self._backend} gave no answer that passed the checks ({reason}). "
             'Try another back end, or solver="decomposition" if the model has an oracle.'
         )
+
+
+def _is_polyhedral(constraint: Any) -> bool:
+    from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
+
+    is_comparison = isinstance(constraint, Equality | Inequality | NonNeg | Zero)
+    return is_comparison and all(side.is_pwl() for side in constraint.args)
 
 
 @cache

@@ -11,7 +11,7 @@ from toolkit import validators
 from toolkit.errors import SolverError
 from toolkit.program.program import LARGEST_MEAN, Program, Solution, deviate
 from toolkit.program.region import Allocation
-from toolkit.solvers.backend import ConicForm
+from toolkit.solvers.backend import NOTICEABLE, ConicForm
 from toolkit.solvers.solver import Solver, require_constraints
 
 # A squared deviate below this is zero to a back end's accuracy.
@@ -86,33 +86,50 @@ class Conic(_CvxpySolver):
     _name = "conic"
 
     def _least_square(self, form: ConicForm, critical: float | None) -> Solution:
+        # A large deviate makes the objective's cone lopsided, and no setting cures that as well
+        # as bringing the optimum near 1. So the first answer only finds its size.
         try:
-            return self._scaled(form, 1.0)
+            first, error = self._scaled(form, 1.0, wanted=math.inf)
         except SolverError:
-            start = form.find_feasible()
+            return self._from_feasible(form)
+        if error <= NOTICEABLE:
+            return first
+        try:
+            second, second_error = self._scaled(form, max(first.upper**2, 1.0))
+        except SolverError:
+            return first
+        return second if second_error < error else first
+
+    def _from_feasible(self, form: ConicForm) -> Solution:
+        start = form.find_feasible()
         if start is None:
             return Solution(solver=self._name)
         ratio = _ratio(form, start)
         if ratio <= _NEGLIGIBLE:
             return self._solution(start, 0.0, ratio)
-        # A large deviate makes the objective's cone lopsided; bring the optimum near 1.
-        return self._scaled(form, max(ratio, 4.0))
+        return self._scaled(form, max(ratio, 4.0))[0]
 
-    def _scaled(self, form: ConicForm, scale: float) -> Solution:
+    def _scaled(
+        self, form: ConicForm, scale: float, wanted: float = NOTICEABLE
+    ) -> tuple[Solution, float]:
+        """The answer with the objective divided by `scale`, and its relative error."""
         import cvxpy as cp
 
         problem = form.problem(cp.quad_over_lin(_numerator(form) / math.sqrt(scale), form.variance))
-
-        reported: dict[Allocation, float] = {}
+        values: dict[Allocation, float] = {}
+        errors: dict[Allocation, float] = {}
 
         def error(found: Allocation) -> float:
-            value = reported[found] = scale * problem.solution.opt_val
+            value = values[found] = scale * problem.solution.opt_val
             # Near falsification the multipliers are huge, and tiny violations matter.
             gain = scale * form.gain_from_violations(problem)
-            return (abs(_ratio(form, found) - value) + gain) / max(1.0, value)
+            errors[found] = (abs(_ratio(form, found) - value) + gain) / max(1.0, value)
+            return errors[found]
 
-        found = form.minimize(problem, error)
-        return self._solution(found, reported[found], _ratio(form, found))
+        found = form.minimize(problem, error, wanted=wanted)
+        caveats = form.caveats(errors[found])
+        solution = self._solution(found, values[found], _ratio(form, found), caveats=caveats)
+        return solution, errors[found]
 
 
 @attrs.frozen
@@ -160,17 +177,19 @@ class Dinkelbach(_CvxpySolver):
             c = _ratio(form, found)
             if c > critical**2 * (1 + self.tolerance):
                 return self._solution(found, critical**2 * (1 + 1e-12), c)
-        iterates = [c]
+        iterates, gain = [c], 0.0
         for _ in range(self.max_iterations):
             if c <= max(_NEGLIGIBLE, (critical or 0.0) ** 2):
                 return self._solution(found, 0.0, c, iterates=tuple(iterates))
             candidate = step(c, found)
             fall = c - _ratio(form, candidate)
             if fall > 0:
-                found, c = candidate, c - fall
+                found, c, gain = candidate, c - fall, form.gain_from_violations(problem)
                 iterates.append(c)
             if fall <= self.tolerance * max(1.0, c):
-                return self._solution(found, c - abs(fall), c, iterates=tuple(iterates))
+                return self._solution(
+                    found, c - abs(fall), c, iterates=tuple(iterates), caveats=form.caveats(gain)
+                )
         raise SolverError(
             f"Dinkelbach's iteration did not converge in {self.max_iterations} steps. "
             'Raise max_iterations, or use solver="conic".'
