@@ -4,7 +4,7 @@ import attrs
 
 from toolkit.errors import SolverError
 from toolkit.program.program import Program, Solution
-from toolkit.solvers.conic import Conic, Dinkelbach
+from toolkit.solvers.conic import Conic, Dinkelbach, solve_in_turn
 from toolkit.solvers.decomposition import Decomposition
 from toolkit.solvers.separable import Separable
 from toolkit.solvers.solver import Solver
@@ -18,15 +18,16 @@ class Auto(Solver):
     def solve(
         self, program: Program, *, critical: float | None = None, restart: object = None
     ) -> Solution:
-        routes: list[Solver] = [Decomposition()] if program.region.has_oracle else []
-        if program.region.has_constraints or not routes:
-            routes += [Conic(), Dinkelbach()]
-        for solver in routes[:-1]:
+        region = program.region
+        if region.has_oracle:
             try:
-                return solver.solve(program, critical=critical, restart=restart)
+                return Decomposition().solve(program, critical=critical, restart=restart)
             except SolverError:
-                continue
-        return routes[-1].solve(program, critical=critical, restart=restart)
+                if not region.has_constraints:
+                    raise
+        # Conic is the faster at every size measured: see docs/solver.md.
+        routes = Conic(), Dinkelbach()
+        return solve_in_turn(routes, routes[0]._state(program), critical)
 
 
 _NAMED: dict[str, Solver] = {

@@ -1,10 +1,12 @@
 """Calling a cvxpy back end, and trusting only what survives a check."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
+import attrs
 import numpy as np
 
 from toolkit.errors import PluginError, SolverError
@@ -21,10 +23,11 @@ _PER_COORDINATE = 1e-7
 # With no interior, a violation of 1e-8 moves the optimum by its square root. That enlarges the
 # model, which is the safe side, so we bear this much and say so. More attempts do not help.
 _TOLERABLE_IF_CURVED, _ANSWERS_IF_CURVED = 1e-2, 3
+_SLACKS = (1e-6, 1e-4)
 
 _OVERSTEPPED = (
-    "The model leaves almost no room, and the back end overstepped its curved constraints a "
-    "little. The p-value errs upwards."
+    "The back end could not keep closely to the model's curved constraints, which may leave almost "
+    "no room. The answer is that of a slightly larger model, so the p-value errs upwards."
 )
 
 # Settings to try in turn. Clarabel can stall within sight of the optimum, and a shorter step or
@@ -41,12 +44,14 @@ _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
     ],
     "SCS": [{"eps": 1e-8}, {"eps": 1e-7}],
 }
-# Tried first on curved constraints: on exponential cones, Clarabel's own settings often stall.
-_FOR_CURVES = {
+# On exponential cones Clarabel's own settings often stall.
+_ATTEMPTS_IF_CURVED: dict[str, list[dict[str, Any]]] = {
     "CLARABEL": [
         {"max_step_fraction": 0.95, "equilibrate_enable": False},
         {"max_step_fraction": 0.8},
         {"max_step_fraction": 0.9, "min_switch_step_length": 1e-3},
+        {},
+        *_ATTEMPTS["CLARABEL"][-2:],
     ]
 }
 # What a stalled solve must still have reached. By default Clarabel asks only for about 1e-4.
@@ -70,12 +75,26 @@ class ConicForm:
         self._form = form = program.region.formulate()
         self.excess, self.variance = form.excess[0], form.variance[0]
         self._curved = [not _is_polyhedral(constraint) for constraint in form.constraints]
+        self._loosened = False
         self._imbalances = [
             cp.abs(form.excess[k]) - (limit - margin) * cp.sqrt(form.variance[k]) - margin
             for k, (limit, margin) in enumerate(
                 zip(program.limits, program.margins, strict=True), 1
             )
         ]
+
+    def loosened(self) -> Iterator["ConicForm"]:
+        """Copies whose curved inequalities are ever looser, which gives the model an interior."""
+        from cvxpy.constraints import Inequality
+
+        stated = list(zip(self._form.constraints, self._curved, strict=True))
+        loose = [curved and isinstance(each, Inequality) for each, curved in stated]
+        for slack in _SLACKS if any(loose) else ():
+            pairs = zip(self._form.constraints, loose, strict=True)
+            constraints = [each.expr <= slack if loosen else each for each, loosen in pairs]
+            other = copy.copy(self)
+            other._form, other._loosened = attrs.evolve(self._form, constraints=constraints), True
+            yield other
 
     def problem(self, objective: Any) -> Any:
         """The problem of minimising `objective` over the allocations that pass the tests."""
@@ -110,7 +129,8 @@ class ConicForm:
 
     def caveats(self, error: float) -> tuple[str, ...]:
         """What a result must say of an answer with this relative error."""
-        return (_OVERSTEPPED,) if any(self._curved) and error > _TOLERABLE else ()
+        overstepped = self._loosened or (any(self._curved) and error > _TOLERABLE)
+        return (_OVERSTEPPED,) if overstepped else ()
 
     def gain_from_violations(self, problem: Any) -> float:
         """To first order, how much the last answer's objective owes to broken constraints."""
@@ -144,8 +164,8 @@ class ConicForm:
         self._complaint = None
         if_stalled = _IF_STALLED.get(self._backend, {})
         solved = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) if if_stalled else (cp.OPTIMAL,)
-        for_curves = _FOR_CURVES.get(self._backend, []) if any(self._curved) else []
-        for attempt in [*for_curves, *_ATTEMPTS.get(self._backend, [{}])]:
+        attempts = _ATTEMPTS | _ATTEMPTS_IF_CURVED if any(self._curved) else _ATTEMPTS
+        for attempt in attempts.get(self._backend, [{}]):
             settings = {**if_stalled, **attempt, **self._options}
             try:
                 with warnings.catch_warnings():

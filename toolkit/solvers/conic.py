@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, ClassVar
 
 import attrs
@@ -34,16 +35,23 @@ class _CvxpySolver(Solver):
     def solve(
         self, program: Program, *, critical: float | None = None, restart: object = None
     ) -> Solution:
+        return solve_in_turn([self], self._state(program), critical)
+
+    def _state(self, program: Program) -> ConicForm:
         require_constraints(program, self._name)
-        form = ConicForm(program, self.backend, self.options)
+        return ConicForm(program, self.backend, self.options)
+
+    def _solve(self, form: ConicForm, critical: float | None) -> Solution:
         solution = self._least_square(form, critical)
-        if program.two_sided or critical or not solution.upper**2 < 10 * _NEGLIGIBLE:
+        solution = attrs.evolve(solution, caveats=solution.caveats or form.caveats(0.0))
+        if form.program.two_sided or critical or not solution.upper**2 < 10 * _NEGLIGIBLE:
             return solution
         found = form.minimize(form.problem(form.excess))
         z = deviate(found.excess[0], found.variance[0])
         if z >= 0:
             return solution
-        return attrs.evolve(solution, allocation=found, lower=z, upper=z, caveats=(LARGEST_MEAN,))
+        caveats = (*solution.caveats, LARGEST_MEAN)
+        return attrs.evolve(solution, allocation=found, lower=z, upper=z, caveats=caveats)
 
     @abstractmethod
     def _least_square(self, form: ConicForm, critical: float | None) -> Solution:
@@ -58,6 +66,19 @@ class _CvxpySolver(Solver):
             upper=math.sqrt(upper),
             **rest,
         )
+
+
+def solve_in_turn(
+    solvers: Sequence[_CvxpySolver], form: ConicForm, critical: float | None
+) -> Solution:
+    """The first answer that any of these gives; as a last resort, for a slightly larger model."""
+    for stated in chain([form], form.loosened()):
+        for solver in solvers:
+            try:
+                return solver._solve(stated, critical)
+            except SolverError as error:
+                failure = error
+    raise failure
 
 
 def _numerator(form: ConicForm) -> Any:
