@@ -224,13 +224,17 @@ def test_a_constraint_can_only_sharpen_any_model(model, null):
     assert compared
 
 
-def test_a_lopsided_propensity_is_not_given_a_normal_tail_in_silence():
+def test_lopsided_propensities_get_an_accurate_tail():
     # The larger outcome of each pair had little chance of treatment, which skews the total.
-    d = np.random.default_rng(0).uniform(1, 2, 200) * np.where(np.arange(200) < 8, 1, -1)
-    y = np.outer(d, [0.5, -0.5]).ravel()
+    rng = np.random.default_rng(0)
+    sizes = rng.uniform(1, 2, 200)
+    y = np.outer(sizes * np.where(np.arange(200) < 8, 1, -1), [0.5, -0.5]).ravel()
     frame = {"z": np.tile([1, 0], 200), "y": y, "set": np.arange(400) // 2}
     study = Study.from_frame(frame | {"e": np.where(y > 0, 0.015, 0.5)}, "z", "y", "set")
     analysis = Analysis(study, CovariateAdaptive(1, "e"), alternative="greater")
-    with pytest.warns(UserWarning, match='is skewed.*tail="accurate"'):
-        normal = analysis.test().pvalue
-    assert analysis.at(tail="accurate").test().pvalue > 2 * normal
+    totals = sum(size * (rng.random(400_000) < 0.015) for size in sizes)
+    result = analysis.test()
+    assert result.pvalue == approx(np.mean(totals >= sizes[:8].sum()), rel=0.05)
+    assert result.pvalue > 2 * norm.sf(result.deviate)
+    assert analysis.decide(1.01 * result.pvalue)
+    assert not analysis.decide(0.99 * result.pvalue)

@@ -23,7 +23,7 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis, normal_tail
 from toolkit.program.program import Program, Solution
 from toolkit.program.region import Region
-from toolkit.program.shape import Shape
+from toolkit.program.shape import Shape, is_right_skewed
 from toolkit.program.statistics import one_per_unit, standardize
 from toolkit.solvers.auto import Auto, exact_solver
 from toolkit.solvers.solver import Solver
@@ -126,6 +126,12 @@ class Tester:
         accurate = self.wants_accurate(null) and has_law(self.sample.study, program.region)
         found = self._accurate(model, null, program, sign, alpha) if accurate else None
         found = found or self._from_deviate(model, null, program, sign, alpha)
+        if not accurate and found.pvalue < (alpha or 0.5) and self._is_skewed(null, found, sign):
+            # A solve that stopped early is repeated in full, so that `decide` chooses as `test`.
+            full = self._from_deviate(model, null, self._program(model, null, sign), sign, None)
+            if self._is_skewed(null, full, sign):
+                fresh = self._program(model, null, sign)
+                found = self._accurate(model, null, fresh, sign, alpha) or found
         other = null._safeguard(self.sample.study, self._outcome(null).shape)
         if other is not None and found.pvalue < (alpha or 1):
             guard = self._for_safeguards.bound(model, other, sign=sign, alpha=alpha)
@@ -186,6 +192,16 @@ class Tester:
         if by_default and claim / 3 < probability <= claim:
             self._second_opinion(model, null, sign, claim)
         return Bound(program, solution, rule, WorstTail(probability, null._tail_name))
+
+    def _is_skewed(self, null: NullHypothesis, found: Bound, sign: int | None) -> bool:
+        """Whether `auto` must switch after all, as the model's own chances skew the total."""
+        study, region, worst = self.sample.study, found.program.region, found.solution.allocation
+        by_default = null._is_sharp and null.tail_method == "auto"
+        if not (by_default and worst and study.is_matched.all() and has_law(study, region)):
+            return False
+        side = (sign or SIGNS[self._alternative] or 1) * np.sign(worst.excess[0])
+        chances = region.probabilities(worst.point)
+        return is_right_skewed(study, side * self._outcome(null).scores, chances)
 
     def _second_opinion(
         self, model: SensitivityModel, null: NullHypothesis, sign: int | None, claim: float

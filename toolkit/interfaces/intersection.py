@@ -45,7 +45,9 @@ class Intersection(SensitivityModel):
         study.require_matched("An intersection", "Use one model for strata.")
         for part in self.parts:
             part.region(study, scores)  # Each may refuse the design.
-        return super().region(study, scores)
+        region = super().region(study, scores)
+        region._may_be_empty = True
+        return region
 
     def probability_range(self, study: Study) -> tuple[Floats, Floats]:
         """Within every part's range, which is conservative. A part may have none."""

@@ -111,6 +111,12 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
             name=kind.__name__,
         )
 
+    def _range_loses_detail(self, study: Study) -> bool:
+        """Whether the model may say more of the observed assignments than each set's range."""
+        kind = type(self)
+        own = kind.probability_range is not SensitivityModel.probability_range
+        return own or (defines(kind, "oracle") and self._is_coupled(study))
+
     def _checked_oracle(self, study: Study) -> Oracle:
         source = f"{type(self).__name__}.oracle"
         return lambda weights: one_per_unit(self.oracle(weights, study), len(study), source)

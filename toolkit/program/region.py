@@ -52,6 +52,8 @@ class Region(ABC):
     caveat: str | None = None
     """Why the answer is only approximate, if it is. Results carry this sentence."""
 
+    _may_be_empty = False  # Otherwise, constraints that nothing satisfies are a plug-in's mistake.
+
     separate_sets: bool = False
     """Whether the model restricts each set on its own. Two-valued scores then get exact tails."""
 

@@ -116,8 +116,8 @@ class SetRegion(Region):
             if step.shortfall > 1e-8:
                 raise PluginError(
                     f"{self._name}.oracle must maximise weights @ p in every set, but one of its "
-                    "earlier answers does better. If the model couples the sets, remove oracle "
-                    "and state constraints, or override region."
+                    "earlier answers does better. If the model couples the sets, give it the "
+                    "class attribute couples_sets = True."
                 )
             excess = self._observed - step.mean
             bound = max(bound, observed - step.maximum)

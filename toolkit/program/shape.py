@@ -90,3 +90,12 @@ class Shape(NamedTuple):
             f"the statistic takes few values ({self.step:.2f} standard deviations apart)",
         )
         return max(zip(self.errors(z), causes, strict=True))[1]
+
+
+def is_right_skewed(study: Study, scores: Floats, chances: Floats) -> bool:
+    """Whether skewness makes the normal upper tail poor in matched sets, at these chances."""
+    p, x = study.chance_of_treatment(chances), scores * study.signs
+    deviations = x - study.sets.sum(p * x)[study.sets.index]
+    squares = p * deviations * deviations
+    skewness = float(squares @ deviations) / (float(squares.sum()) ** 1.5 or math.inf)
+    return skewness > 0 and Shape(skewness).error(_DEVIATE) > _LARGEST_ERROR

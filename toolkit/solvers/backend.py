@@ -154,6 +154,8 @@ class ConicForm:
         for found in self._answers(problem):
             return None if worst.value > FEASIBILITY / 10 else found
         if problem.status == cp.INFEASIBLE:
+            if self.program.region._may_be_empty:
+                return None
             raise PluginError("The model's constraints contradict each other: no p satisfies them.")
         raise self._failure(problem)
 

@@ -37,8 +37,7 @@ class WeightBox(Region):
         least, greatest = _checked_range(study, model)
         self.low, self.high = 1 / (sizes * greatest), 1 / (sizes * least)
 
-        # The default range comes from an oracle, whose model treats each set separately anyway.
-        if type(model).probability_range is not SensitivityModel.probability_range:
+        if model._range_loses_detail(study):
             self.caveat = (
                 f"The weak null uses only the probability range of {type(model).__name__} in each "
                 "set. That is conservative if the model restricts the sets jointly."
