@@ -69,7 +69,7 @@ def ratios(gamma):
         (Divergence(0.1) & Rosenbaum(3), lambda ps: kl(0.1)(ps) + ratios(3)(ps)),
         (Divergence(0.1) & Divergence(0.19, "chi2"), lambda ps: kl(0.1)(ps) + chi2(0.19)(ps)),
     ],
-    ids=lambda each: repr(each)[:40],
+    ids=["kl", "chi2", "kl and ratios", "kl and chi2"],
 )
 def test_divergences_and_intersections_match_a_plain_program(model, restrict, level):
     frame = matched_frame(30, effect=2)
