@@ -147,20 +147,24 @@ class ConicForm:
         optimal solve and never on a back end's report of infeasibility.
         """
         import cvxpy as cp
+        from cvxpy.constraints import Inequality
 
         worst = cp.Variable()
         balance = [worst >= -1, *(imbalance <= worst for imbalance in self._imbalances)]
-        problem = cp.Problem(cp.Minimize(worst), [*self._form.constraints, *balance])
-        for found in self._answers(problem):
+        stated, may_be_empty = self._form.constraints, self.program.region._may_be_empty
+        if may_be_empty:  # Its inequalities give way too, or the back end would stall at the edge.
+            stated = [c.expr <= worst if isinstance(c, Inequality) else c for c in stated]
+        problem = cp.Problem(cp.Minimize(worst), [*stated, *balance])
+        for found in self._answers(problem, lambda: may_be_empty and worst.value > 0):
             return None if worst.value > FEASIBILITY / 10 else found
         if problem.status == cp.INFEASIBLE:
-            if self.program.region._may_be_empty:
+            if may_be_empty:
                 return None
             raise PluginError("The model's constraints contradict each other: no p satisfies them.")
         raise self._failure(problem)
 
-    def _answers(self, problem: Any) -> Iterator[Allocation]:
-        """Yield each attempt's answer, if it is optimal and lies in the model."""
+    def _answers(self, problem: Any, excused: Callable[[], bool] = bool) -> Iterator[Allocation]:
+        """Yield each attempt's answer, if it is optimal and lies in the model or is `excused`."""
         import cvxpy as cp
 
         self._complaint = None
@@ -187,7 +191,7 @@ class ConicForm:
             if problem.status == cp.INFEASIBLE:
                 return
             form = self._form
-            if problem.status in solved and self._lies_in_model():
+            if problem.status in solved and (excused() or self._lies_in_model()):
                 variance = np.maximum([float(v.value) for v in form.variance], 0.0)
                 yield Allocation(form.point.value.copy(), form.excess.value.copy(), variance)
 
