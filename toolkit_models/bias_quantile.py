@@ -57,11 +57,16 @@ class BiasQuantile(SensitivityModel):
 
     def oracle(self, weights: Floats, study: Study) -> Floats:
         sets, kept = study.sets, Rosenbaum(self.gamma).oracle(weights, study)
-        shortfall = sets.max(weights)[sets.index] - weights
-        free = (shortfall == 0) / sets.sum(shortfall == 0)[sets.index]
+        best = np.full(len(sets), -np.inf)
+        np.maximum.at(best, sets.index, weights)
+        shortfall = best[sets.index] - weights
+        gains = np.bincount(sets.index, kept * shortfall)
         freed = np.zeros(len(sets), dtype=bool)
-        freed[np.argsort(-sets.sum(kept * shortfall))[: self.unbounded]] = True
-        return np.where(freed[sets.index], free, kept)
+        freed[np.argpartition(-gains, min(self.unbounded, len(sets) - 1))[: self.unbounded]] = True
+        tops = freed[sets.index] & (shortfall == 0)
+        kept[freed[sets.index]] = 0.0
+        kept[tops] = 1 / np.bincount(sets.index[tops])[sets.index[tops]]
+        return kept
 
     def probability_range(self, study: Study) -> tuple[Floats, Floats]:
         if self.unbounded:

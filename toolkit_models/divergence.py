@@ -1,13 +1,16 @@
 """A bound on the sets' mean divergence from randomization."""
 
 import math
+from functools import cache
 from typing import Any
 
 import attrs
 import numpy as np
 
-from toolkit import SensitivityModel, Sets, Study, parameter, validators
+from toolkit import SensitivityModel, Study, parameter, validators
 from toolkit_models.odds_bounds import Floats
+
+_CERTAINTY = 40  # A log rate at which each set's best unit is certain.
 
 
 @attrs.frozen
@@ -51,39 +54,27 @@ class Divergence(SensitivityModel):
         """Tilt every set towards its large weights, at the one rate that spends the radius."""
         from scipy.optimize import brentq
 
+        from toolkit_models.kernels.tilts import project, softmax
+
         sets, n = study.sets, study.sets.sizes[study.sets.index]
         weights = weights - sets.max(weights)[sets.index]
         if not (self.radius and weights.any()):
             return 1 / n
         weights = weights / -weights.min()
-        tilt = _softmax if self.kind == "kl" else _projection
+        tilt, p = softmax if self.kind == "kl" else project, np.empty(len(study))
 
+        @cache
         def surplus(log_rate: float) -> float:
-            p = tilt(math.exp(log_rate) * weights, sets)
-            terms = p * np.log(np.maximum(n * p, 1e-300)) if self.kind == "kl" else n * p * p - p
-            return math.sqrt(max(terms.sum(), 0.0) / len(sets) / self.radius) - 1
+            total = tilt(weights, sets.edges, math.exp(log_rate), p)
+            return math.log(max(total / len(sets) / self.radius, 1e-9))
 
         # For a small radius the divergence is about the rate squared times the mean variance.
         variance = (sets.centre(weights) ** 2 / n).sum() / len(sets)
         low = high = math.log(self.radius / variance) / 2
         while surplus(low) > 0:
             low -= 1
-        while surplus(high := high + 0.5 + (high - low) / 2) < 0:
-            if high > 40:  # Even certainty is within the radius.
-                return tilt(math.exp(high) * weights, sets)
-        return tilt(math.exp(brentq(surplus, low, high, xtol=1e-11)) * weights, sets)
-
-
-def _softmax(x: Floats, sets: Sets) -> Floats:
-    odds = np.exp(x)
-    return odds / sets.sum(odds)[sets.index]
-
-
-def _projection(x: Floats, sets: Sets) -> Floats:
-    """``max(x - threshold, 0) / n``, at the threshold that makes each set's sum 1."""
-    n, kept = sets.sizes[sets.index], np.ones(len(x), dtype=bool)
-    while True:
-        p = (x - ((sets.sum(x * kept) - sets.sizes) / sets.sum(kept))[sets.index]) * kept / n
-        if p.min() >= 0:
-            return p
-        kept &= p > 0
+        while surplus(high) < 0 and high < _CERTAINTY:
+            high += 0.6 + (high - low) / 2
+        root = high if surplus(high) <= 0 else brentq(surplus, low, high, xtol=1e-10)
+        tilt(weights, sets.edges, math.exp(root), p)
+        return p

@@ -24,7 +24,7 @@ _CHANCE = 1e-9  # A likeness that is more probable than this may be a coincidenc
 _TOLERANCE = 1e-5  # Of a score's spread: a copy may have been stored in single precision.
 _FEWEST_RANKED = 50  # With fewer values, a close correlate can rank the units alike.
 _FEW_LABELS = 10
-_GLANCE = 1000  # Units. Nearly every score differs from both in the first few sets.
+_GLANCE = 400  # Units. Nearly every score differs from both in the first few sets.
 
 
 def role_error(subject: str, role: str) -> DataError:

@@ -24,6 +24,7 @@ class Table:
     """A private copy of a data frame, with conversions whose errors name the column and rows."""
 
     frame: Any
+    _found: dict[Any, Any] = attrs.field(factory=dict, init=False)  # pandas is slow to look up.
 
     @classmethod
     def read(cls, data: Any) -> Table:
@@ -54,6 +55,8 @@ class Table:
         import pandas as pd
 
         if np.isscalar(column):
+            if column in self._found:
+                return self._found[column]
             if column not in self.frame.columns:
                 raise DataError(
                     f"There is no column {column!r}. {suggest(column, self.frame.columns)}"
@@ -61,7 +64,7 @@ class Table:
             series = self.frame[column]
             if series.ndim != 1:
                 raise DataError(f"Several columns are named {column!r}. Rename all but one.")
-            return series
+            return self._found.setdefault(column, series)
         series = _as_series(column, "The array")
         if len(series) != len(self):
             raise DataError(

@@ -1,16 +1,20 @@
 """The region of a model whose linear oracle couples the sets."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from toolkit.arrays import Floats, read_only
 from toolkit.errors import PluginError
-from toolkit.program.mixtures import Mixtures
 from toolkit.program.region import Allocation
 from toolkit.program.set_region import SetRegion
 from toolkit.program.statistics import one_per_unit
+
+if TYPE_CHECKING:
+    from toolkit.program.mixtures import Mixtures
 
 _MOST_PASSES = 20
 # Relative to the weights on the means. Below it, a mixture's extra variance only breaks ties.
@@ -26,6 +30,8 @@ class CoupledRegion(SetRegion):
 
     @cached_property
     def _mixtures(self) -> Mixtures:
+        from toolkit.program.mixtures import Mixtures
+
         return Mixtures(self._sets, self._scores)
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
@@ -34,12 +40,16 @@ class CoupledRegion(SetRegion):
         tolerance = max(tolerance, _FINEST * float(np.abs(a).sum()))
         mixtures.optimize(a, b)
         for _ in range(_MOST_PASSES):
-            # A variance is at most the mean square about any centre, which is linear in p.
-            squares = (self._scores - mixtures.centres()[:, self._sets.index]) ** 2
-            weights = read_only(a @ self._scores + b @ squares)
+            weights = read_only(mixtures.linearize(a, b))
             vertex = self._vertex(weights)
             ceiling = min(ceiling, float(weights @ vertex))
-            if len(mixtures) and ceiling - mixtures.value(a, b) <= tolerance:
+            gap = ceiling - mixtures.value(a, b) if len(mixtures) else np.inf
+            if gap < -1e-6 * (np.abs(weights) @ vertex) - 1e-12:
+                raise PluginError(
+                    f"{self._name}.oracle must maximise weights @ p, but its earlier answers do "
+                    "better."
+                )
+            if gap <= tolerance:
                 break
             mixtures.add(vertex)
             mixtures.optimize(a, b)
@@ -51,11 +61,6 @@ class CoupledRegion(SetRegion):
         assert self._oracle is not None
         source = f"{self._name}.oracle"
         vertex = one_per_unit(self._oracle(weights), len(weights), source)
-        if vertex.min() < -1e-8 or np.abs(self._sets.sum(vertex) - 1).max() > 1e-8:
+        if vertex.min() < -1e-8 or np.abs(np.bincount(self._sets.index, vertex) - 1).max() > 1e-8:
             raise PluginError(f"{source} must return probabilities that sum to 1 in each set.")
-        held = self._mixtures.point() if len(self._mixtures) else vertex
-        if weights @ (held - vertex) > 1e-6 * np.abs(weights) @ vertex + 1e-12:
-            raise PluginError(
-                f"{source} must maximise weights @ p, but its earlier answers do better."
-            )
         return vertex

@@ -80,3 +80,17 @@ def _lattice_step(
         best = max(best, step)
         frequency += _SPACING
     return best if best > finest else 0.0
+
+
+@compiled
+def skewness_at(edges: Integers, signs: Floats, x: Floats, chances: Floats) -> float:
+    """The treated total's skewness in matched sets, given each unit's chance of treatment."""
+    second = third = 0.0
+    for i in range(len(edges) - 1):
+        mean = square = cube = 0.0
+        for j in range(edges[i], edges[i + 1]):
+            p, value = chances[j] if signs[j] > 0 else 1 - chances[j], signs[j] * x[j]
+            mean, square, cube = mean + p * value, square + p * value**2, cube + p * value**3
+        second += square - mean**2
+        third += cube - 3 * mean * square + 2 * mean**3
+    return third / second**1.5 if second > 1e-12 else 0.0

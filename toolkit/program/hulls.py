@@ -27,26 +27,24 @@ class Step(NamedTuple):
 class Hulls:
     """The current point, as a mixture of a few vertices in each set."""
 
-    def __init__(self, edges: Integers, scores: Floats) -> None:
+    def __init__(self, edges: Integers, index: Integers, scores: Floats) -> None:
         statistics, units = scores.shape
         sets = len(edges) - 1
         # The optimum mixes at most statistics + 1 vertices; one more is on trial.
         room = statistics + 2
         self.point = np.zeros(units)
-        self._edges = edges.view(np.uintp)
+        self._edges, self._index = edges.view(np.uintp), index.view(np.uintp)
         # A unit's scores lie together, which matters when there are many statistics.
         self._scores = np.ascontiguousarray(scores.T)
         self._vertices = np.zeros((room, units))
         self._shares = np.zeros((room, sets))
         self._counts = np.zeros(sets, dtype=np.intp)
-        self._moments = np.zeros((2, sets, statistics))
-        self._means, self._variances = self._moments
-        self._ones = np.ones(sets)
+        self._means, self._variances = np.zeros((2, sets, statistics))
 
     def linearize(self, a: Floats, b: Floats) -> Floats:
         """Weights whose product with any p is at least the objective, and equal at the point."""
-        weights = np.zeros(len(self.point))
-        _linearize(self._edges, self._scores, self._means, a, b, weights)
+        weights = np.empty(len(self.point))
+        _linearize(self._index, self._scores, self._means, a, b, weights)
         return weights
 
     def absorb(self, vertex: Floats, weights: Floats, b: Floats) -> Step:
@@ -54,21 +52,20 @@ class Hulls:
         state = (self._vertices, self._shares, self._counts, self._means, self._variances)
         if not vertex.flags.carray:  # Another layout would compile the kernel again.
             vertex = vertex.copy()
-        outcome = _absorb(self._edges, self._scores, b, weights, vertex, self.point, *state)
-        totals = self._ones @ self._moments
-        return Step(totals[0], totals[1], *outcome)
+        mean, variance = np.zeros(len(b)), np.zeros(len(b))
+        moves = self._edges, self._scores, b, weights, vertex, self.point
+        return Step(mean, variance, *_absorb(*moves, *state, mean, variance))
 
 
 @vectorised
 def _linearize(
-    edges: Unsigned, scores: Floats, means: Floats, a: Floats, b: Floats, weights: Floats
+    index: Unsigned, scores: Floats, means: Floats, a: Floats, b: Floats, weights: Floats
 ) -> None:
-    for i in range(len(edges) - 1):
-        for j in range(edges[i], edges[i + 1]):
-            weight = 0.0
-            for k in range(len(a)):
-                weight += a[k] * scores[j, k] + b[k] * (scores[j, k] - means[i, k]) ** 2
-            weights[j] = weight
+    for j in range(len(weights)):
+        weight, i = 0.0, index[j]
+        for k in range(len(a)):
+            weight += a[k] * scores[j, k] + b[k] * (scores[j, k] - means[i, k]) ** 2
+        weights[j] = weight
 
 
 @vectorised
@@ -84,6 +81,8 @@ def _absorb(
     counts: Integers,
     means: Floats,
     variances: Floats,
+    total_mean: Floats,
+    total_variance: Floats,
 ) -> tuple[float, bool, float, float]:
     room, statistics = len(vertices), len(b)
     values, mixture = np.empty(room), np.empty(room)
@@ -150,6 +149,10 @@ def _absorb(
             chance = point[j]
             for k in range(statistics):
                 variances[i, k] += chance * (scores[j, k] - means[i, k]) ** 2
+    for i in range(len(counts)):
+        for k in range(statistics):
+            total_mean[k] += means[i, k]
+            total_variance[k] += variances[i, k]
     return maximum, moved, defect, shortfall
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from toolkit.arrays import Floats
+from toolkit.arrays import Floats, Integers
+from toolkit.compilation import compiled
 from toolkit.data.sets import Sets
 
 _ROOM = 48
@@ -38,8 +39,10 @@ class Mixtures:
         mean, variance = self.moments()
         return float(a @ mean + b @ variance)
 
-    def centres(self) -> Floats:
-        return self._shares @ self._means[:, : len(self)]
+    def linearize(self, a: Floats, b: Floats) -> Floats:
+        """Weights whose product with any p is at least the objective, and equal at the point."""
+        centres = self._shares @ self._means[:, : len(self)]
+        return _linearize(self._sets.index, self._scores, centres, a, b)
 
     def add(self, point: Floats) -> None:
         """Put an allocation in a slot with no share, merging the lightest two if need be."""
@@ -55,10 +58,9 @@ class Mixtures:
         self._store(slot, point)
 
     def _store(self, slot: int, point: Floats) -> None:
-        weighted, n = self._scores * point, len(self)
-        self._points[slot], self._means[:, slot] = point, self._sets.sum(weighted)
-        self._totals[:, slot] = weighted.sum(axis=1)
-        self._squares[:, slot] = (weighted * self._scores).sum(axis=1)
+        n, (means, squares) = len(self), _moments(self._sets.index, self._scores, np.array(point))
+        self._points[slot], self._means[:, slot] = point, means
+        self._totals[:, slot], self._squares[:, slot] = means.sum(axis=1), squares
         products = (self._means[:, :n] @ self._means[:, slot, :, None])[..., 0]
         self._products[:, slot, :n] = self._products[:, :n, slot] = products
 
@@ -67,6 +69,26 @@ class Mixtures:
             gains = a @ self._totals[:, :n] + b @ self._squares[:, :n]
             costs = np.tensordot(b, self._products[:, :n, :n], 1)
             self._shares = _best_shares(gains, costs, self._shares)
+
+
+@compiled
+def _linearize(index: Integers, scores: Floats, centres: Floats, a: Floats, b: Floats) -> Floats:
+    weights = np.zeros(len(index))
+    for k in range(len(scores)):
+        for j in range(len(index)):
+            weights[j] += a[k] * scores[k, j] + b[k] * (scores[k, j] - centres[k, index[j]]) ** 2
+    return weights
+
+
+@compiled
+def _moments(index: Integers, scores: Floats, p: Floats) -> tuple[Floats, Floats]:
+    """Each statistic's mean in each set, and its mean square in all."""
+    means, squares = np.zeros((len(scores), index[-1] + 1)), np.zeros(len(scores))
+    for k in range(len(scores)):
+        for j in range(len(index)):
+            means[k, index[j]] += p[j] * scores[k, j]
+            squares[k] += p[j] * scores[k, j] ** 2
+    return means, squares
 
 
 def _best_shares(gains: Floats, costs: Floats, shares: Floats) -> Floats:

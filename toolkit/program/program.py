@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from enum import StrEnum
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -59,12 +60,15 @@ class Program:
 
     def violation(self, excess: Floats, variance: Floats) -> float:
         """How far the worst balance constraint is from holding; not positive if all do."""
-        columns = excess[1:], variance[1:], self.limits, self.margins
-        tests = zip(*(column.tolist() for column in columns), strict=True)
-        return max(
-            (abs(e) - (limit - margin) * math.sqrt(v) - margin for e, v, limit, margin in tests),
-            default=-math.inf,
-        )
+        tests = zip(excess[1:].tolist(), variance[1:].tolist(), self._tests, strict=True)
+        worst = -math.inf
+        for e, v, (limit, margin) in tests:
+            worst = max(worst, abs(e) - limit * math.sqrt(v) - margin)
+        return worst
+
+    @cached_property
+    def _tests(self) -> list[tuple[float, float]]:
+        return list(zip((self.limits - self.margins).tolist(), self.margins.tolist(), strict=True))
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -94,7 +94,7 @@ class SetRegion(Region):
     def _hulls(self) -> Hulls:
         from toolkit.program.hulls import Hulls
 
-        return Hulls(self._sets.edges, self._scores)
+        return Hulls(self._sets.edges, self._sets.index, self._scores)
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
         """Add the variance terms to the model's linear oracle, by Frank-Wolfe steps in each set.

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from toolkit.arrays import Floats
 from toolkit.data.study import Study
 
@@ -94,8 +96,7 @@ class Shape(NamedTuple):
 
 def is_right_skewed(study: Study, scores: Floats, chances: Floats) -> bool:
     """Whether skewness makes the normal upper tail poor in matched sets, at these chances."""
-    p, x = study.chance_of_treatment(chances), scores * study.signs
-    deviations = x - study.sets.sum(p * x)[study.sets.index]
-    squares = p * deviations * deviations
-    skewness = float(squares @ deviations) / (float(squares.sum()) ** 1.5 or math.inf)
+    from toolkit.program.cumulants import skewness_at
+
+    skewness = skewness_at(study.sets.edges, study.signs, scores, np.ascontiguousarray(chances))
     return skewness > 0 and Shape(skewness).error(_DEVIATE) > _LARGEST_ERROR

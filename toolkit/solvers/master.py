@@ -10,7 +10,7 @@ whatever the size of the deviate, which keeps a plain primal-dual interior-point
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def solve_master(master: Master) -> tuple[Floats, Floats, Floats]:
     The caller checks the answer, so an inaccurate one costs time but never validity.
     """
     if len(master.limits) < _LARGE:
-        return _solve_small(master)
+        return _solve_small(*master)  # numba is slow to recognise a named tuple.
     state, centring = _start(master), 0.2
     for _ in range(_MOST_STEPS):
         if not (centring and (target := _newton_system(master, state, centring))):
@@ -71,7 +71,8 @@ def solve_master(master: Master) -> tuple[Floats, Floats, Floats]:
 
 
 @compiled
-def _solve_small(master: Master) -> tuple[Floats, Floats, Floats]:
+def _solve_small(*fields: Any) -> tuple[Floats, Floats, Floats]:
+    master = Master(*fields)
     state, centring = _start(master), 0.2
     for _ in range(_MOST_STEPS):
         target = _newton_system(master, state, centring) if centring else 0.0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import islice
 
 import attrs
 import numpy as np
@@ -66,12 +67,16 @@ class Pricing:
         self.latest, floor = self.program.region.support(a, b, tolerance)
         self.columns.add(self.latest)
         self._on_call()
-        left = self.latest.value(a, b) - floor
+        left = a.dot(self.latest.excess) - b.dot(self.latest.variance) - floor
         self.shortfall = left if left > tolerance else 0.0
         # Under constraint k, a e - b V is at most (a limit)^2 / 4b + |a| margin.
-        for k in range(1, len(a)):
-            if a[k]:
-                floor -= (a[k] * self.limits[k]) ** 2 / (4 * b[k]) + abs(a[k]) * self.margins[k]
+        tests = zip(
+            a.tolist(), b.tolist(), self.limits.tolist(), self.margins.tolist(), strict=True
+        )
+        for weight, curvature, limit, margin in islice(tests, 1, None):
+            if weight:
+                floor -= (weight * limit) ** 2 / (4 * curvature) if curvature else math.inf
+                floor -= abs(weight) * margin
         return Prices(a, b, floor)
 
     @property
