@@ -379,3 +379,11 @@ def test_size_on_a_slice_of_the_validity_study(cell):
     assert all(0 < row["size"] <= row["alpha"] for row in sharp_cell(*cell))
     normal = sharp_cell(*cell, null=SharpNull(tail="normal"))
     assert all(row["warned"] > 0.5 for row in normal)
+
+
+@pytest.mark.parametrize("model", [Rosenbaum(1e6), Stated(1e6)], ids=repr)
+def test_cvxpy_finds_the_tail_at_a_huge_gamma(model):
+    analysis = Analysis(skewed(4, 12), model, balance=Univariate("w"), solver="conic")
+    expected = attrs.evolve(analysis, model=Rosenbaum(1e6), solver="auto").test()
+    assert expected.tail == "convolution"
+    assert analysis.test().pvalue == approx(expected.pvalue, rel=0.01)

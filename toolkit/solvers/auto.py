@@ -40,8 +40,9 @@ _NAMED: dict[str, Solver] = {
 
 
 def exact_solver(requested: Solver) -> Solver:
-    """The requested solver if it is known to solve any region exactly, and otherwise `Auto`."""
-    return requested if isinstance(requested, Decomposition | Conic | Dinkelbach) else Auto()
+    """The solver for auxiliary programs: `Auto`, which can fall back, unless cvxpy was set up."""
+    is_set_up = isinstance(requested, Conic | Dinkelbach) and requested not in _NAMED.values()
+    return requested if is_set_up else Auto()
 
 
 def as_solver(solver: str | Solver) -> Solver:

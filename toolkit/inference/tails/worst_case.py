@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from toolkit.inference.tails.law import Law
 
 _MOST_STEPS, _FEW_SETS = 20, 15
+_STEEPEST = 1e3  # A member with next to no chance can have a slope that would swamp a solver.
 _SMALL_GAIN = 0.004  # In the logarithm of the tail.
 
 _SEARCHED = (
@@ -136,7 +137,7 @@ class _Search:
         for _ in range(_MOST_STEPS):
             if law.is_final and law.tail >= enough:
                 break
-            weights = self.scores(law.influence())
+            weights = self.scores(law.influence().clip(-_STEEPEST, _STEEPEST))
             step = self.newton_step(weights, chances)
             while weights @ step > _SMALL_GAIN:
                 trial = self.law(chances + step, rough=rough)
