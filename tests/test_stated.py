@@ -163,7 +163,9 @@ def test_a_loosened_model_is_the_last_resort_and_says_so(monkeypatch):
     analysis, answers = Analysis(SMALL, EntropyBall(0.01)), ConicForm._answers
     exact = analysis.test()
     monkeypatch.setattr(
-        ConicForm, "_answers", lambda form, p: answers(form, p) if form._loosened else iter(())
+        ConicForm,
+        "_answers",
+        lambda form, *rest: answers(form, *rest) if form._loosened else iter(()),
     )
     monkeypatch.setattr(ConicForm, "_failure", lambda *_: SolverError("Stalled."))
     result = analysis.test()
