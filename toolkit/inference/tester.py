@@ -81,6 +81,11 @@ class Bound(NamedTuple):
         return (upper if stopped else lower) - critical if abs(upper) > _FLAT else math.nan
 
 
+def _is_auto(null: NullHypothesis) -> bool:
+    """Whether the choice of tail is left to the toolkit."""
+    return null._is_sharp and null.tail_method == "auto"
+
+
 class _Outcome(NamedTuple):
     null: NullHypothesis
     scores: Floats
@@ -128,8 +133,10 @@ class Tester:
         found = found or self._from_deviate(model, null, program, sign, alpha)
         if not accurate and found.pvalue < (alpha or 0.5) and self._is_skewed(null, found, sign):
             # A solve that stopped early is repeated in full, so that `decide` chooses as `test`.
-            full = self._from_deviate(model, null, self._program(model, null, sign), sign, None)
-            if self._is_skewed(null, full, sign):
+            full = found
+            if alpha:
+                full = self._from_deviate(model, null, self._program(model, null, sign), sign, None)
+            if full is found or self._is_skewed(null, full, sign):
                 fresh = self._program(model, null, sign)
                 found = self._accurate(model, null, fresh, sign, alpha) or found
         other = null._safeguard(self.sample.study, self._outcome(null).shape)
@@ -179,7 +186,7 @@ class Tester:
         outcome, reference = self._outcome(null), null.tail(program)
         rule = self._rule(model, jointly_normal=null.jointly_normal and not program.margins.any())
         enough = alpha and rule.largest_tail(alpha)
-        by_default = null._is_sharp and null.tail_method == "auto"
+        by_default = _is_auto(null)
         # A second opinion needs the deviate itself, and not only its side of the critical value.
         early = enough and not (by_default and needs_second_opinion(outcome.shape, enough))
         critical = critical_deviate(reference, enough) if enough and early else None
@@ -196,8 +203,7 @@ class Tester:
     def _is_skewed(self, null: NullHypothesis, found: Bound, sign: int | None) -> bool:
         """Whether `auto` must switch after all, as the model's own chances skew the total."""
         study, region, worst = self.sample.study, found.program.region, found.solution.allocation
-        by_default = null._is_sharp and null.tail_method == "auto"
-        if not (by_default and worst and study.is_matched.all() and has_law(study, region)):
+        if not (_is_auto(null) and worst and study.is_matched.all() and has_law(study, region)):
             return False
         side = (sign or SIGNS[self._alternative] or 1) * np.sign(worst.excess[0])
         chances = region.probabilities(worst.point)
