@@ -9,10 +9,6 @@ a `Study`, into one fractional program. The public names are those in ``__all__`
 from toolkit import validators
 from toolkit.analysis import Analysis
 from toolkit.compilation import compiled
-from toolkit.data.learners import fit_learner
-from toolkit.data.propensities import propensity_odds
-from toolkit.data.sets import Sets
-from toolkit.data.study import Study
 from toolkit.errors import (
     ApproximationWarning,
     ConformanceError,
@@ -22,6 +18,8 @@ from toolkit.errors import (
     SolverError,
     ToolkitWarning,
     UnsupportedError,
+    silenced,
+    warn,
 )
 from toolkit.evidence_factors import EvidenceFactors
 from toolkit.inference.bound import Decision
@@ -31,6 +29,7 @@ from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.interfaces.parameters import parameter
+from toolkit.learners import fit_learner
 from toolkit.nulls.joint import JointNull
 from toolkit.nulls.neyman import NeymanNull
 from toolkit.nulls.sharp import SharpNull
@@ -42,12 +41,21 @@ from toolkit.reports.curves import Curve, Frontier
 from toolkit.solvers.conic import Conic, Dinkelbach
 from toolkit.solvers.decomposition import Decomposition
 from toolkit.solvers.solver import Solver
+from toolkit.study.designs.design import Alternatives, AssignmentDesign
+from toolkit.study.designs.draws import Draws
+from toolkit.study.designs.moments import Moments
+from toolkit.study.designs.two_arms import MatchedSets, Strata
+from toolkit.study.propensities import propensity_odds
+from toolkit.study.sets import Sets
+from toolkit.study.study import Study
 from toolkit.tables import Summary
 
 __all__ = [
     "Allocation",
+    "Alternatives",
     "Analysis",
     "ApproximationWarning",
+    "AssignmentDesign",
     "BalanceConstraint",
     "BalanceScore",
     "ConformanceError",
@@ -59,11 +67,14 @@ __all__ = [
     "Decision",
     "Decomposition",
     "Dinkelbach",
+    "Draws",
     "EvidenceFactors",
     "Formulation",
     "Frontier",
     "Interval",
     "JointNull",
+    "MatchedSets",
+    "Moments",
     "NeymanNull",
     "NullHypothesis",
     "Part",
@@ -79,6 +90,7 @@ __all__ = [
     "Solver",
     "SolverError",
     "Status",
+    "Strata",
     "Study",
     "Summary",
     "ToolkitWarning",
@@ -89,6 +101,8 @@ __all__ = [
     "progress",
     "propensity_odds",
     "show_progress",
+    "silenced",
     "truncated_product",
     "validators",
+    "warn",
 ]

@@ -9,7 +9,6 @@ import attrs
 
 from toolkit import validators
 from toolkit.conformance.suite import check
-from toolkit.data.study import Study
 from toolkit.inference import confidence_sets, grids, sensitivity
 from toolkit.inference.bound import Decision
 from toolkit.inference.closed_testing import closure
@@ -28,6 +27,7 @@ from toolkit.reports.curves import Curve, Frontier
 from toolkit.reports.narrative import summarize, summarize_closed
 from toolkit.solvers.auto import Auto, as_solver
 from toolkit.solvers.solver import Solver
+from toolkit.study.study import Study
 from toolkit.tables import Summary
 
 if TYPE_CHECKING:

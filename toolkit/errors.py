@@ -3,7 +3,9 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 PACKAGES = ("toolkit", "toolkit_balance", "toolkit_models")
@@ -147,8 +149,55 @@ class ApproximationWarning(ToolkitWarning):
     """
 
 
+_silenced: ContextVar[tuple[type[ToolkitWarning], ...]] = ContextVar("silenced", default=())
+
+
+@contextmanager
+def silenced(category: type[ToolkitWarning] = ToolkitWarning) -> Iterator[None]:
+    """Hold back the toolkit's warnings in this thread, as about studies that a plug-in makes up.
+
+    Unlike ``warnings.catch_warnings``, it leaves the filters alone, which all threads share.
+
+    Parameters
+    ----------
+    category : class
+        The warnings to hold back.
+
+    Examples
+    --------
+    >>> from toolkit import DataWarning, Study, silenced
+    >>> with silenced(DataWarning):
+    ...     study = Study.from_arrays([1, 0, 0], [4, 2, 3], [1, 1, None])
+    >>> study.left_out
+    {'with no set label': 1}
+    """
+    token = _silenced.set((*_silenced.get(), category))
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
 def warn(message: str, category: type[ToolkitWarning]) -> None:
-    """Warn at the first line outside the library, however deep the call."""
+    """Warn as the built-in plug-ins do: at the caller's own line, and not within `silenced`.
+
+    Parameters
+    ----------
+    message : str
+    category : class
+        `DataWarning` or `ApproximationWarning`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from toolkit import DataWarning, warn
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     warn("Three rows look odd.", DataWarning)
+    >>> str(caught[0].message)
+    'Three rows look odd.'
+    """
+    if issubclass(category, _silenced.get()):
+        return
     frame: FrameType | None = sys._getframe()
     depth = 1
     while frame is not None and _is_internal(frame.f_globals.get("__name__", "attr")):

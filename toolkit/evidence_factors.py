@@ -9,13 +9,13 @@ import attrs
 
 from toolkit.analysis import Analysis
 from toolkit.arrays import Floats
-from toolkit.data.control_groups import comparisons
-from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
 from toolkit.inference.truncated_product import check_truncation
 from toolkit.interfaces.parameters import choose
 from toolkit.nulls.sharp import SharpNull
 from toolkit.reports.factor_grid import FactorGrid, combined_rows
+from toolkit.study.control_groups import comparisons
+from toolkit.study.study import Study
 
 
 def _as_pair(analyses: Any) -> tuple[Analysis, Analysis]:

@@ -1,12 +1,9 @@
 """The paper's model for strata, which treats each assignment as a unit of a matched set."""
 
-import math
-
 import attrs
-import numpy as np
 
-from toolkit import Region, SetRegion, Sets, Study, UnsupportedError, validators
-from toolkit_models.arrays import Floats, Integers
+from toolkit import Region, SetRegion, Study, validators
+from toolkit_models.arrays import Floats
 from toolkit_models.rosenbaum import Rosenbaum, best_bounded_ratios, bounded_ratios
 
 
@@ -61,51 +58,12 @@ class StratifiedAssignments(Rosenbaum):
     def region(self, study: Study, scores: Floats) -> Region:
         if study.is_matched.all():
             return super().region(study, scores)
-        # Enumerate the smaller arm. Where that is the controls, negated scores give the same test.
-        sizes, treated = study.sets.sizes, study.treated_counts
-        chosen, flipped = (
-            np.minimum(treated, sizes - treated),
-            (2 * treated > sizes)[study.sets.index],
-        )
-        assignments = Sets(self._count_assignments(study, chosen), study.sets.labels)
-        signed = np.where(flipped, -scores, scores)
-
-        from toolkit_models.kernels.subsets import walk_subsets
-
-        totals = np.zeros((len(scores), assignments.edges[-1]))
-        for by_unit, by_assignment in zip(signed, totals, strict=True):
-            walk_subsets(study.sets.edges, chosen, by_unit, by_assignment, True)
-
-        def probabilities(p: Floats) -> Floats:
-            in_smaller_arm = np.zeros(len(study))
-            walk_subsets(study.sets.edges, chosen, in_smaller_arm, p, False)
-            return np.where(flipped, 1 - in_smaller_arm, in_smaller_arm)
-
+        sets, totals, exposures = study.assignment_design.alternatives(study, self.max_assignments)
         return SetRegion(
-            assignments,
-            totals,
-            signed @ (study.treatment != flipped),
-            probabilities=probabilities,
-            constraints=lambda p: bounded_ratios(p, assignments, self.gamma),
-            oracle=lambda weights: best_bounded_ratios(weights, assignments, self.gamma),
-        )
-
-    def _count_assignments(self, study: Study, chosen: Integers) -> Integers:
-        from scipy.special import gammaln
-
-        sizes = study.sets.sizes
-        # Logarithms, because the exact counts can have millions of digits.
-        logs = gammaln(sizes + 1) - gammaln(chosen + 1) - gammaln(sizes - chosen + 1)
-        if logs.max() <= math.log(self.max_assignments) + 1:
-            counts = np.array(list(map(math.comb, sizes.tolist(), chosen.tolist())))
-            if counts.sum() <= self.max_assignments:
-                return counts
-        largest = int(logs.argmax())
-        raise UnsupportedError(
-            f"StratifiedAssignments enumerates at most {self.max_assignments:,} assignments in "
-            "all, and this study has more. The largest stratum, "
-            f"{study.sets.labels.tolist()[largest]!r}, has {study.treated_counts[largest]} treated "
-            f"among {sizes[largest]} units: about 10^{logs[largest] / math.log(10):.1f} "
-            "assignments. Use StratifiedOdds, which enumerates nothing; note that its gamma has "
-            "another meaning."
+            sets,
+            totals(scores),
+            scores @ study.exposure,
+            probabilities=exposures,
+            constraints=lambda p: bounded_ratios(p, sets, self.gamma),
+            oracle=lambda weights: best_bounded_ratios(weights, sets, self.gamma),
         )

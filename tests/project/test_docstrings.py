@@ -55,5 +55,5 @@ def test_the_example_runs_on_public_names_alone(test):
 
 
 def test_a_private_import_is_found():
-    source = "from toolkit import Study\nfrom toolkit.data.table import Table"
-    assert list(private_imports(source)) == ["toolkit.data.table.Table"]
+    source = "from toolkit import Study\nfrom toolkit.reading.columns.table import Table"
+    assert list(private_imports(source)) == ["toolkit.reading.columns.table.Table"]

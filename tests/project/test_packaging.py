@@ -66,7 +66,7 @@ def test_no_package_crosses_a_boundary(package):
     [
         ("toolkit", "def f():\n    from toolkit_models import Rosenbaum"),
         ("toolkit", "import toolkit_balance.fixed"),
-        ("toolkit_models", "from toolkit.data.table import Table"),
+        ("toolkit_models", "from toolkit.reading.columns.table import Table"),
         ("toolkit_models", "from toolkit import errors"),
         ("toolkit_balance", "from toolkit.simulation import runner"),
         ("toolkit_balance", "from toolkit.simulation.rematched import Rematched"),

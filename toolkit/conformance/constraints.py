@@ -9,11 +9,11 @@ import numpy as np
 from toolkit.arrays import Booleans
 from toolkit.conformance.rewriting import dependence, reordered
 from toolkit.conformance.verdicts import POSITIONAL, UNSEEDED, require
-from toolkit.data.study import Study
 from toolkit.inference.sample import checked_parts
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.program.program import SIGNS
 from toolkit.program.statistics import standardize
+from toolkit.study.study import Study
 
 _FIT_ERROR = 1e-3  # Of a score's length. An iterative fit may turn on the order of its sums.
 _ADVICE = {

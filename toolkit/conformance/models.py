@@ -9,11 +9,11 @@ from toolkit.conformance.growth import moved
 from toolkit.conformance.reach import CURVED, LINEAR, Probe, Reach, minimum
 from toolkit.conformance.rewriting import dependence, redrawn, reordered
 from toolkit.conformance.verdicts import POSITIONAL, UNSEEDED, require
-from toolkit.data.study import Study
 from toolkit.errors import SolverError, UnsupportedError
 from toolkit.interfaces.intersection import Intersection
 from toolkit.interfaces.model import SensitivityModel, defines
 from toolkit.interfaces.probing import is_coupled
+from toolkit.study.study import Study
 
 _PROBABILITY_ERROR = 1e-4
 

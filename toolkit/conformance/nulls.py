@@ -8,12 +8,12 @@ import numpy as np
 from toolkit.arrays import Floats
 from toolkit.conformance.rewriting import borrowed, reassigned, reordered
 from toolkit.conformance.verdicts import POSITIONAL, UNSEEDED, require
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.interfaces.parameters import field_names, vary
 from toolkit.nulls.joint import JointNull
 from toolkit.program.statistics import one_per_unit, standardize
+from toolkit.study.study import Study
 
 _STEPS = (-1e6, -1e3, -1, 1, 1e3, 1e6)
 

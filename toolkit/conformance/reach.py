@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from toolkit.arrays import Floats, read_only
-from toolkit.data.study import Study
 from toolkit.errors import PluginError, SolverError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.region import Region
 from toolkit.program.statistics import standardize
+from toolkit.study.study import Study
 
 # Relative errors: of an exact oracle or solve, and of one that admits to being approximate.
 _EXACT, _APPROXIMATE = 3e-5, 1e-2

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.study import Study
-from toolkit.data.table import Table
+from toolkit.reading.columns.table import Table
+from toolkit.study.study import Study
 
 _FEWEST_SETS = 10
 

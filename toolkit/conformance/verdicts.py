@@ -1,10 +1,9 @@
 """Raising `ConformanceError`, and the advice that several checks share."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from toolkit.errors import ConformanceError, PluginError, ToolkitWarning
+from toolkit.errors import ConformanceError, PluginError, silenced
 
 UNSEEDED = "changes from one call to the next on the same study. Seed whatever is random in it."
 POSITIONAL = (
@@ -21,8 +20,7 @@ def require(holds: object, message: str) -> None:
 @contextmanager
 def checking() -> Iterator[None]:
     """Report a broken contract as a failed check, and give no warnings about rewritten studies."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ToolkitWarning)
+    with silenced():
         try:
             yield
         except PluginError as error:

@@ -2,18 +2,18 @@
 
 from statistics import NormalDist
 
-from toolkit.data.study import Study
 from toolkit.errors import ApproximationWarning, warn
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.nulls.weak.bounds import is_binary
-from toolkit.program.shape import Shape
+from toolkit.study.designs.cumulants import Cumulants
+from toolkit.study.study import Study
 
 # One-sided tails are vouched for down to the first figure, and to within the second's factor.
 _SMALLEST_TAIL, _FACTOR = 0.0005, 1.25
 
 
-def needs_second_opinion(shape: Shape, tail: float) -> bool:
+def needs_second_opinion(shape: Cumulants, tail: float) -> bool:
     """Whether a normal tail that is good enough at 0.01 may be too small this far out."""
     if not _SMALLEST_TAIL / 3 < tail < 0.05:
         return False
@@ -53,7 +53,7 @@ class Cautions:
         else:
             self._warn(f"The tail is normal. {reason}")
 
-    def compare(self, shape: Shape, normal: float, accurate: float | None) -> None:
+    def compare(self, shape: Cumulants, normal: float, accurate: float | None) -> None:
         """Warn if the normal tail is well below the accurate one, or below an estimate of it."""
         z = -NormalDist().inv_cdf(normal)
         better = normal * (1 + shape.error(z)) if accurate is None else accurate

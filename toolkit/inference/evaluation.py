@@ -13,9 +13,9 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.nulls.joint import JointNull
 from toolkit.program.balance_tests import JointTest
-from toolkit.program.moments import Moments
 from toolkit.program.program import Status, deviate
 from toolkit.solvers.directions import Joint
+from toolkit.study.designs.moments import Moments
 
 
 def evaluate(testers: Sequence[Tester], model: SensitivityModel, null: NullHypothesis) -> Result:
@@ -90,7 +90,9 @@ def _joint(bound: Bound, chances: Floats) -> JointResult | None:
     question, null = bound.question, bound.question.null
     if not (isinstance(null, JointNull) and null._chooses):
         return None
-    moments = Moments.of(question.study, question.outcome.rows, chances)
+    moments = question.study.assignment_design.moments(
+        question.study, question.outcome.rows, chances
+    )
     deviates = moments.excess / moments.deviations
     if null.combine == "best":
         strongest = np.argmax(deviates if question.side else np.abs(deviates))

@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from toolkit.data.study import Study
 from toolkit.inference.bound import Decision
 from toolkit.inference.evaluation import evaluate
 from toolkit.inference.result import Result
@@ -20,6 +19,7 @@ from toolkit.interfaces.parameters import field_names, vary
 from toolkit.nulls.sharp import SharpNull
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
+from toolkit.study.study import Study
 
 
 @attrs.frozen(eq=False)

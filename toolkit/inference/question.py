@@ -9,7 +9,6 @@ from typing import NamedTuple
 import attrs
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import PluginError
 from toolkit.inference.rule import PValueRule
 from toolkit.inference.sample import Sample
@@ -18,16 +17,17 @@ from toolkit.interfaces.null import NullHypothesis
 from toolkit.program.balance_tests import BalanceTest, Imposed, JointTest
 from toolkit.program.program import Program
 from toolkit.program.region import Region
-from toolkit.program.shape import Shape
 from toolkit.solvers.directions import Answer, Directions, Joint
 from toolkit.solvers.solver import Solver, require_sides
+from toolkit.study.designs.cumulants import Cumulants
+from toolkit.study.study import Study
 
 
 class Outcome(NamedTuple):
     """A null's standardized scores, one statistic a row, turned towards the side that is tested."""
 
     rows: Floats
-    shapes: Sequence[Shape]
+    shapes: Sequence[Cumulants]
 
 
 @attrs.define(eq=False, slots=False)

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import attrs
 
 from toolkit.arrays import Floats
-from toolkit.data.roles import refuse_disguised
-from toolkit.data.study import Study
 from toolkit.errors import DataWarning, PluginError, UnsupportedError, warn
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.program.balance_tests import BalanceTest, JointTest
 from toolkit.program.program import SIGNS
+from toolkit.study.roles import refuse_disguised
+from toolkit.study.study import Study
 
 
 @attrs.frozen(eq=False)

@@ -19,10 +19,10 @@ from toolkit.inference.tails import choice, joint
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.program.program import SIGNS
-from toolkit.program.shape import Shape
-from toolkit.program.statistics import standardize
+from toolkit.program.statistics import cumulants_of, standardize
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
+from toolkit.study.designs.cumulants import Cumulants
 
 
 def _tails(null: NullHypothesis) -> ModuleType:
@@ -149,13 +149,13 @@ class Tester:
         if side not in known or (null._is_aimed and known[side][0] is not model):
             aimed = null._aimed_rows(self._scored[0].rows, study, model, side)
             rows = [standardize(study, row) for row in aimed]
-            known[side] = model, Outcome(np.array(rows), [Shape.of(study, row) for row in rows])
+            known[side] = model, Outcome(np.array(rows), [cumulants_of(study, row) for row in rows])
         return known[side][1]
 
     def _unscored(self, model: SensitivityModel, null: NullHypothesis) -> Question:
         """With no outcome, only feasibility is in question."""
         return self._posed(
-            model, null, Outcome(np.zeros((1, len(self.sample.study))), [Shape()]), 0
+            model, null, Outcome(np.zeros((1, len(self.sample.study))), [Cumulants()]), 0
         )
 
     def _posed(

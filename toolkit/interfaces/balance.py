@@ -9,11 +9,10 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Booleans, Floats
-from toolkit.data.study import Study
 from toolkit.program.cones import Cone
-from toolkit.program.moments import Moments
 from toolkit.program.program import SIGNS, deviate
 from toolkit.program.statistics import one_per_unit, standardize
+from toolkit.study.study import Study
 
 
 @attrs.frozen(eq=False)
@@ -79,7 +78,9 @@ class BalanceScore:
     def deviate(self, study: Study, chances: Floats) -> float:
         r"""$e / \sqrt{V}$ at these chances of treatment; if joint, in the worst direction."""
         rows = [standardize(study, values) for values in self._columns(study).values()]
-        moments = Moments.of(study, np.array(rows), one_per_unit(chances, len(study), "chances"))
+        moments = study.assignment_design.moments(
+            study, np.array(rows), one_per_unit(chances, len(study), "chances")
+        )
         if self.is_joint:
             return Cone(np.array(rows)).deviate(moments)
         return deviate(moments.excess[0], moments.covariance[0, 0])

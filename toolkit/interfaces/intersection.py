@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError, suggest
 from toolkit.interfaces.model import SensitivityModel, defines
 from toolkit.interfaces.parameters import Range, declared, field_names, vary
 from toolkit.program.region import Region
+from toolkit.study.study import Study
 
 
 @attrs.frozen(repr=False)
@@ -46,7 +46,7 @@ class Intersection(SensitivityModel):
         for part in self.parts:
             part.region(study, scores)  # Each may refuse the design.
         region = super().region(study, scores)
-        region._may_be_empty = True
+        region.may_be_empty = True
         return region
 
     def probability_range(self, study: Study) -> tuple[Floats, Floats]:

@@ -10,13 +10,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
 from toolkit.interfaces.probing import Oracle, is_coupled, observed_range, stated_oracle
 from toolkit.program.coupled import CoupledRegion
 from toolkit.program.region import Region
 from toolkit.program.set_region import SetRegion
 from toolkit.program.statistics import one_per_unit
+from toolkit.study.study import Study
 
 _MOST_PROBING = 10_000_000  # Sets times units, where each set's range takes its own calls.
 _SOLVER_ERROR = 1e-7

@@ -9,15 +9,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.balance_tests import Imposed
 from toolkit.program.cones import Cone
 from toolkit.program.program import Program
 from toolkit.program.region import Region
-from toolkit.program.shape import Shape
 from toolkit.program.statistics import one_per_unit
 from toolkit.solvers.solver import Solver
+from toolkit.study.designs.cumulants import Cumulants
+from toolkit.study.study import Study
 
 Tail = Callable[[float], float]
 
@@ -152,14 +152,14 @@ class NullHypothesis(ABC):
         """Raise if this null cannot impose a joint balance test."""
         return
 
-    def _safeguard(self, study: Study, shape: Shape) -> NullHypothesis | None:
+    def _safeguard(self, study: Study, shape: Cumulants) -> NullHypothesis | None:
         """Another test, whose p-value is reported if it is the larger."""
         return None
 
-    def _doubt(self, study: Study, shape: Shape) -> str | None:
+    def _doubt(self, study: Study, shape: Cumulants) -> str | None:
         """Why the p-value of a null that is not sharp may be too small, and the remedy."""
         remedy = f"{type(self).__name__} defines its own region or tail, so it has no accurate one."
-        return (doubt := shape.doubt(study)) and f"{doubt}. {remedy}"
+        return (doubt := shape.doubt(study.sets)) and f"{doubt}. {remedy}"
 
     def _for_estimates(self) -> NullHypothesis:
         """This null without any allowance for chance, which a point estimate does not make."""

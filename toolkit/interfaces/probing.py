@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.sets import Sets
-from toolkit.data.study import Study
 from toolkit.errors import SolverError
 from toolkit.program.set_region import SetRegion
+from toolkit.study.sets import Sets
+from toolkit.study.study import Study
 
 Oracle = Callable[[Floats], Floats]
 

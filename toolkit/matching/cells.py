@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Booleans, Floats, Integers
-from toolkit.data.selection import smaller_arms
-from toolkit.data.table import Table
 from toolkit.errors import DataError, DataWarning, first_few, warn
 from toolkit.matching.distances import in_caliper_widths, logistic_log_odds, whitened_ranks
 from toolkit.matching.graph import Graph
 from toolkit.matching.profiles import Profiles
+from toolkit.reading.columns.table import Table
+from toolkit.reading.selection import smaller_arms
 
 _MOST_DISTANCES = 2_500_000_000
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Booleans, Floats, Integers
-from toolkit.data.covariates import encode
-from toolkit.data.selection import read_treatment
-from toolkit.data.table import Table
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.matching.cells import Cell, read_cells, split
 from toolkit.matching.cover import best_cover
 from toolkit.progress_bars import progress
+from toolkit.reading.columns.covariates import encode
+from toolkit.reading.columns.table import Table
+from toolkit.reading.selection import read_treatment
 from toolkit.validators import as_names, as_seed, check_count, check_number
 
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.data.roles import DOSE
-from toolkit.data.study import Study
 from toolkit.errors import DataError, UnsupportedError
 from toolkit.nulls.weak.references import student_tail
+from toolkit.study.study import Study
 
 # A direction is read from the data only if the wrong one would be this unlikely.
 _WRONG_DIRECTION = 0.0005
@@ -60,7 +59,7 @@ def settle_dose(study: Study, null: Any, alternative: str) -> tuple[Study, Any]:
                 'the null direction="rises" or "falls". Otherwise use alternative="two-sided".'
             )
         null = attrs.evolve(null, direction="falls" if differences.sum() < 0 else "rises")
-    return attrs.evolve(study, roles={null.dose: DOSE, **study._roles}), null
+    return study.with_affected(null.dose, "dose"), null
 
 
 def difference_range(study: Study, dose: str | None) -> tuple[float, float]:

@@ -12,14 +12,13 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.data.roles import FORMER_OUTCOME, OTHER_OUTCOME
-from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.interfaces.parameters import field_names
 from toolkit.program.cones import Cone
 from toolkit.reprs import brief_repr
+from toolkit.study.study import Study
 
 _UNSET = {"outcome": "the study's outcome", "subgroup": "all sets"}
 
@@ -183,10 +182,9 @@ class JointNull(NullHypothesis):
     def _settled(self, study: Study, alternative: str) -> tuple[Study, NullHypothesis, str]:
         alternative = "two-sided" if self.combine == "any" else alternative
         nulls = [null._settled(study, alternative)[1] for null in self.nulls]
-        roles = {name: OTHER_OUTCOME for name in self._affected_columns if name}
-        roles |= {name: role for name, role in study._roles.items() if role != FORMER_OUTCOME}
-        roles = {**study._roles, **roles}
-        return attrs.evolve(study, roles=roles), attrs.evolve(self, nulls=nulls), alternative
+        for name in filter(None, self._affected_columns):
+            study = study.with_affected(name, "outcome, or the dose, of one of the nulls")
+        return study, attrs.evolve(self, nulls=nulls), alternative
 
     def _raw_rows(self, study: Study) -> Floats:
         return np.vstack([null._raw_rows(study) for null in self.nulls])

@@ -8,7 +8,6 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis, Tail, normal_tail
@@ -22,11 +21,12 @@ from toolkit.nulls.weak.weights import WeightBox
 from toolkit.program.balance_tests import Imposed
 from toolkit.program.program import Program
 from toolkit.program.region import Region
-from toolkit.program.shape import FEWEST_TERMS, Shape
-from toolkit.program.statistics import standardize
+from toolkit.program.statistics import cumulants_of, standardize
 from toolkit.reprs import brief_repr
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
+from toolkit.study.designs.cumulants import FEWEST_TERMS, Cumulants
+from toolkit.study.study import Study
 
 
 @attrs.frozen(repr=False)
@@ -204,21 +204,21 @@ class NeymanNull(NullHypothesis):
                 "Bonferroni in place of Hotelling."
             )
 
-    def _safeguard(self, study: Study, shape: Shape) -> NullHypothesis | None:
+    def _safeguard(self, study: Study, shape: Cumulants) -> NullHypothesis | None:
         if math.isfinite(outcome_range(study, self.bounds)):
             # The paper's program has no room for a phantom set.
             return attrs.evolve(self, method="weighted") if self.method == "program" else None
-        if self.reference == "corrected" and shape.doubt(study):
+        if self.reference == "corrected" and shape.doubt(study.sets):
             return self._sharp
         return None
 
-    def _doubt(self, study: Study, shape: Shape) -> str | None:
-        if self.reference != "corrected" and (doubt := shape.doubt(study)):
+    def _doubt(self, study: Study, shape: Cumulants) -> str | None:
+        if self.reference != "corrected" and (doubt := shape.doubt(study.sets)):
             return f'{doubt}. Use reference="corrected".'
         if math.isfinite(outcome_range(study, self.bounds)) or not shape.terms:
             return None
         # The raw outcome, because taking an effect away makes every set vary.
-        terms = Shape.of(study, standardize(study, study.outcome)).terms
+        terms = cumulants_of(study, standardize(study, study.outcome)).terms
         if terms >= FEWEST_TERMS:
             return None
         return (

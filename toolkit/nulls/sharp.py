@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from toolkit import validators
 from toolkit.arrays import Booleans, Floats
-from toolkit.data.learners import fit_learner
-from toolkit.data.roles import refuse_column
-from toolkit.data.study import Study
 from toolkit.errors import DataError, UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
+from toolkit.learners import fit_learner
 from toolkit.nulls.dose import check_column, check_direction, settle_dose
 from toolkit.nulls.subgroups import in_subgroup
 from toolkit.program.statistics import ROUNDING, one_per_unit
@@ -22,6 +20,8 @@ from toolkit.reprs import brief_repr
 from toolkit.scores.choice import Scores, as_score, check_scores, checked_aim, checked_values
 from toolkit.scores.huber import Huber
 from toolkit.scores.score import Score
+from toolkit.study.roles import refuse_column
+from toolkit.study.study import Study
 
 
 @attrs.frozen(repr=False)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from toolkit.arrays import Booleans
-from toolkit.data.study import Study
 from toolkit.errors import DataError
+from toolkit.study.study import Study
 
 
 def in_subgroup(study: Study, column: str) -> Booleans:

@@ -11,11 +11,10 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.program.cones import Cone, faint_directions, rank
-from toolkit.program.moments import Moments
-from toolkit.program.shape import Shape
-from toolkit.program.statistics import standardize
+from toolkit.program.statistics import cumulants_of, standardize
+from toolkit.study.designs.cumulants import Cumulants
+from toolkit.study.study import Study
 
 _FEW, _SMALL_SHARE = 30, 0.2
 # A score is sparse if its test may fail this many times as often as its level says: where few
@@ -53,7 +52,7 @@ class BalanceTest:
     name: str
     values: Floats
     level: float
-    shape: Shape
+    shape: Cumulants
     rare: bool
     side: int = 0
     widened: float = 0.0
@@ -67,7 +66,7 @@ class BalanceTest:
         if not standardized.any():
             return None
         rare = _is_rare(study, values, standardized)
-        shape = Shape.of(study, standardized, finest_step=0.02 if rare else math.inf)
+        shape = cumulants_of(study, standardized, finest_step=0.02 if rare else math.inf)
         return cls(name, standardized, level, shape, rare, side)
 
     def imposed(self, studentized: bool) -> Imposed:
@@ -125,7 +124,7 @@ class JointTest:
         if not tests:
             return None
         rows = np.array([test.values for test in tests])
-        covariance = Moments.of(study, rows).covariance
+        covariance = study.assignment_design.moments(study, rows).covariance
         suspects = list(zip(np.eye(len(tests)), tests, strict=True))
         for direction in faint_directions(covariance):
             if hidden := BalanceTest.of(study, name, direction @ rows, level):

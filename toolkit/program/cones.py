@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.program.moments import Moments
+from toolkit.study.designs.moments import Moments
 
 # Variances, of combinations of standardized scores. Below the first a direction is rounding error.
 # The second keeps such directions out of the answer, and the third marks near duplicates.

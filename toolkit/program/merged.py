@@ -18,7 +18,7 @@ class Merged(Region):
     ) -> None:
         self._inner, self._offset = inner, offset
         self._on_excess, self._on_variance = on_excess, on_variance
-        self.caveat, self._may_be_empty = inner.caveat, inner._may_be_empty
+        self.caveat, self.may_be_empty = inner.caveat, inner.may_be_empty
 
     @property
     def has_oracle(self) -> bool:

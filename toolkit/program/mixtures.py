@@ -4,7 +4,7 @@ import numpy as np
 
 from toolkit.arrays import Floats, Integers
 from toolkit.compilation import compiled
-from toolkit.data.sets import Sets
+from toolkit.study.sets import Sets
 
 _ROOM = 48
 

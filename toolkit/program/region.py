@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.sets import Sets
-from toolkit.data.study import Study
-from toolkit.program.moments import Moments
+from toolkit.study.designs.moments import Moments
+from toolkit.study.sets import Sets
+from toolkit.study.study import Study
 
 
 @attrs.frozen(eq=False)
@@ -93,7 +93,8 @@ class Region(ABC):
     caveat: str | None = None
     """Why the answer is only approximate, if it is. Results carry this sentence."""
 
-    _may_be_empty = False  # Otherwise, constraints that nothing satisfies are a plug-in's mistake.
+    may_be_empty: bool = False
+    """Whether an empty region is a falsified model. If not, it is the plug-in's mistake."""
 
     separate_sets: bool = False
     """Whether the model restricts each set on its own. Two-valued scores then get exact tails."""
@@ -133,7 +134,7 @@ class Region(ABC):
 
     def _joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
         """Those of any scores at this point, from which the directions to test are chosen."""
-        return Moments.of(study, rows, self.probabilities(point))
+        return study.assignment_design.moments(study, rows, self.probabilities(point))
 
 
 def is_one_point(region_of: Callable[[Floats], Region], sets: Sets, statistics: int = 1) -> bool:

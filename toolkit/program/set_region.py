@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from toolkit.arrays import Floats, read_only
-from toolkit.data.sets import Sets
 from toolkit.errors import PluginError
 from toolkit.program.region import Allocation, Formulation, Region
 from toolkit.program.statistics import one_per_unit
+from toolkit.study.sets import Sets
 
 if TYPE_CHECKING:
     from toolkit.program.hulls import Hulls

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import NonFiniteError, PluginError
+from toolkit.study.designs.cumulants import DEVIATE, LARGEST_ERROR, Cumulants
+from toolkit.study.designs.draws import Draws
+from toolkit.study.study import Study
 
 ROUNDING = 8 * float(np.finfo(float).eps)
 """Relative differences below this size are rounding error."""
@@ -38,10 +40,23 @@ def standardize(study: Study, scores: Floats) -> Floats:
     if (spread <= ROUNDING * np.abs(scores)).all():
         return np.zeros(len(study))
     centred /= spread.max()  # Squares of very large or small scores would leave the float range.
-    return centred / np.sqrt(set_variances(study, centred).sum())
+    variance = set_variances(study, centred).sum()
+    # Scores can vary within a set in a way that none of the design's assignments feels.
+    return centred / np.sqrt(variance) if variance > ROUNDING**1.5 else np.zeros(len(study))
 
 
 def set_variances(study: Study, centred: Floats) -> Floats:
     """Each set's contribution to the variance of the treated total under randomization."""
-    n, m = study.sets.sizes, study.treated_counts
-    return m * (n - m) / (n * (n - 1)) * study.sets.sum(centred**2)
+    return study.assignment_design.draws(study, centred).variances()
+
+
+def cumulants_of(study: Study, standardized: Floats, finest_step: float = 0.05) -> Cumulants:
+    """Measure how far the treated total is from normal under randomization."""
+    return study.assignment_design.draws(study, standardized).cumulants(None, finest_step)
+
+
+def is_right_skewed(study: Study, scores: Floats, chances: Floats) -> bool:
+    """Whether skewness makes the normal upper tail poor in matched sets, at these chances."""
+    draws = Draws(study.sets, np.ones(len(study.sets), np.intp), scores * study.signs)
+    skewness = draws.cumulants(study.chance_of_treatment(chances), np.inf).skewness
+    return skewness > 0 and Cumulants(skewness).error(DEVIATE) > LARGEST_ERROR

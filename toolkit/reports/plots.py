@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from toolkit.data.study import Study
 from toolkit.inference.result import Result
 from toolkit.program.program import Status
+from toolkit.study.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

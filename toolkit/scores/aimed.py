@@ -4,10 +4,10 @@ import attrs
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.scores.choice import Scores, as_score, check_scores, checked_aim, checked_values
 from toolkit.scores.score import Score
+from toolkit.study.study import Study
 
 
 @attrs.frozen

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats, Integers, read_only
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.statistics import one_per_unit
 from toolkit.scores.huber import Huber
 from toolkit.scores.ranks import AlignedRank, Rank, SignedRank
 from toolkit.scores.score import Mean, Score
+from toolkit.study.study import Study
 from toolkit.validators import check_choice
 
 Scores = str | Score | Callable[..., Any]

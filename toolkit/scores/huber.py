@@ -6,10 +6,10 @@ import attrs
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import DataError
 from toolkit.scores.score import Score
 from toolkit.scores.ties import resolution
+from toolkit.study.study import Study
 
 
 @attrs.frozen

@@ -4,8 +4,8 @@ import numpy as np
 
 from toolkit.arrays import Floats, Integers
 from toolkit.compilation import compiled
-from toolkit.data.sets import Sets
 from toolkit.errors import DataError
+from toolkit.study.sets import Sets
 
 _MOST_DIFFERENCES = 200_000_000
 

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.scores.score import Score
 from toolkit.scores.ties import average_ranks, tie_width
+from toolkit.study.study import Study
 
 
 @attrs.frozen

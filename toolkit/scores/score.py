@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import attrs
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
+from toolkit.study.study import Study
 
 
 class Score(ABC):

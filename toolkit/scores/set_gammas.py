@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from toolkit.arrays import Booleans, Floats, read_only
-from toolkit.data.study import Study
 from toolkit.errors import SolverError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.program import Program
 from toolkit.solvers.backend import ConicForm
+from toolkit.study.study import Study
 
 # A smaller chance is lost in rounding, so no gamma is above its inverse.
 _LEAST_CHANCE = 1e-9

@@ -8,10 +8,10 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.data.sets import Sets
 from toolkit.errors import DataError
 from toolkit.scores.score import Score
 from toolkit.scores.ties import average_ranks
+from toolkit.study.sets import Sets
 
 _LARGEST_SAMPLE = 500  # Beyond this the weights' factors leave the range of a float.
 

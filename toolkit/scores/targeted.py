@@ -9,11 +9,11 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats, Integers
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.scores.aimed import Aimed
 from toolkit.scores.set_gammas import set_gammas
 from toolkit.scores.ties import resolution
+from toolkit.study.study import Study
 
 # The limit and the precision of the tilt's logarithm, for scores whose largest range is 1.
 _STEEPEST, _PRECISION = 600.0, 1e-10

@@ -3,9 +3,9 @@
 import numpy as np
 
 from toolkit.arrays import Floats, Integers
-from toolkit.data.precision import is_single
-from toolkit.data.sets import Sets
 from toolkit.program.statistics import ROUNDING
+from toolkit.reading.columns.precision import is_single
+from toolkit.study.sets import Sets
 
 _SINGLE_ROUNDING = 8 * float(np.finfo(np.float32).eps)
 _CLEARANCE = 32  # How many times its rounding error a real difference must be, to be told from it.

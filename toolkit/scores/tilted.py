@@ -4,12 +4,12 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.scores.aimed import Aimed
 from toolkit.scores.set_gammas import set_gammas
 from toolkit.scores.set_weights import ranges
 from toolkit.scores.ties import average_ranks, resolution
+from toolkit.study.study import Study
 
 
 @attrs.frozen

@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.reprs import brief_repr
 from toolkit.scores.huber import Huber
 from toolkit.scores.set_weights import SetWeighted, ranges
 from toolkit.scores.ties import tie_width
+from toolkit.study.study import Study
 
 
 @attrs.frozen(repr=False)

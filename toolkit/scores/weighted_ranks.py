@@ -9,11 +9,11 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
 from toolkit.reprs import brief_repr
 from toolkit.scores.set_weights import SetWeighted, ranges
 from toolkit.scores.ties import ranks_within, tie_width
+from toolkit.study.study import Study
 
 
 @attrs.frozen

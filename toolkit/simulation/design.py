@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from toolkit.analysis import Analysis
-from toolkit.data.study import Study
 from toolkit.errors import ApproximationWarning, PluginError, warn
 from toolkit.interfaces.parameters import choose
 from toolkit.simulation.limit import Limit, limit_of
@@ -14,6 +13,7 @@ from toolkit.simulation.pooling import pool
 from toolkit.simulation.runner import in_parallel
 from toolkit.simulation.runs import Generator, check_functions, require_analysis, stream
 from toolkit.simulation.sections import SECTIONS, Sectioned
+from toolkit.study.study import Study
 from toolkit.tables import data_frame
 from toolkit.validators import as_seed, check_count
 

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from toolkit.data.study import Study
+from toolkit.study.study import Study
 
 _DEEPEST = 6  # Containers may hold themselves.
 

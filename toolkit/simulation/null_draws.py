@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import DataError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.program import Program
 from toolkit.program.statistics import one_per_unit, standardize
 from toolkit.solvers.separable import Separable
+from toolkit.study.study import Study
 
 
 @attrs.frozen

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from toolkit import validators
-from toolkit.data.study import Study
 from toolkit.errors import DataError
 from toolkit.matching import full_match, standardized_differences
+from toolkit.study.study import Study
 
 _MOST_DRAWS = 1000
 

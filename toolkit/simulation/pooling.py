@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from toolkit.data.sets import Sets
-from toolkit.data.study import Study
-from toolkit.data.table import Table
+from toolkit.reading.columns.table import Table
+from toolkit.study.sets import Sets
+from toolkit.study.study import Study
 
 
 def pool(studies: Sequence[Study]) -> Study:

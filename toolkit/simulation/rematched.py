@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.propensities import as_propensities
-from toolkit.data.rematching import Match, rematch
-from toolkit.data.study import Study
-from toolkit.data.table import describe
 from toolkit.errors import DataError
+from toolkit.reading.columns.table import describe
+from toolkit.study.propensities import as_propensities
+from toolkit.study.rematching import Match, rematch
+from toolkit.study.study import Study
 from toolkit.validators import as_copy
 
 

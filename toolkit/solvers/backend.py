@@ -151,7 +151,7 @@ class ConicForm:
 
         worst = cp.Variable()
         balance = [worst >= -1, *(imbalance <= worst for imbalance in self._imbalances)]
-        stated, may_be_empty = self._form.constraints, self.program.region._may_be_empty
+        stated, may_be_empty = self._form.constraints, self.program.region.may_be_empty
         if may_be_empty:  # Its inequalities give way too, or the back end would stall at the edge.
             stated = [c.expr <= worst if isinstance(c, Inequality) else c for c in stated]
         problem = cp.Problem(cp.Minimize(worst), [*stated, *balance])

@@ -9,7 +9,7 @@ import numpy as np
 
 from toolkit.arrays import Floats
 from toolkit.program.cones import Cone
-from toolkit.program.moments import Moments
+from toolkit.study.designs.moments import Moments
 
 _ACCURACY = 1e-10
 

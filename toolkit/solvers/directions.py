@@ -16,15 +16,15 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats, read_only
-from toolkit.data.study import Study
 from toolkit.program.balance_tests import Imposed
 from toolkit.program.cones import Cone
 from toolkit.program.merged import Merged
-from toolkit.program.moments import Moments
 from toolkit.program.program import Program, Solution
 from toolkit.program.statistics import set_variances
 from toolkit.solvers.blends import Criterion, best_blend, importances, largest
 from toolkit.solvers.solver import Solver
+from toolkit.study.designs.moments import Moments
+from toolkit.study.study import Study
 
 _MOST_ROUNDS, _PATIENCE = 200, 4
 _TOLERANCE, _COARSE = 1e-5, 1e-3  # Relative, in a squared deviate.
@@ -147,7 +147,7 @@ class Directions:
 
     def _first_bearing(self) -> _Bearing:
         def at_random(cone: Cone) -> Floats:
-            return cone.worst(Moments.of(self.study, cone.rows))
+            return cone.worst(self.study.assignment_design.moments(self.study, cone.rows))
 
         directions = [np.ones(len(cone.rows)) for cone in self.outcomes]
         if len(self.outcomes) == 1 and not self._has_one_outcome:

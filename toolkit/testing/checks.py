@@ -13,13 +13,13 @@ from toolkit.conformance.nulls import check_nulls
 from toolkit.conformance.reach import Probe
 from toolkit.conformance.results import check_monotone, check_result
 from toolkit.conformance.verdicts import checking
-from toolkit.data.study import Study
 from toolkit.errors import UnsupportedError
 from toolkit.inference.problem import Problem
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import NullHypothesis
 from toolkit.interfaces.parameters import Range, declared
+from toolkit.study.study import Study
 from toolkit.testing.strategies import gammas, studies
 
 Model = SensitivityModel | Callable[..., SensitivityModel]

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from toolkit.data.study import Study
+from toolkit.study.study import Study
 from toolkit.validators import check_choice
 
 COVARIATES = ("x1", "x2", "x3")

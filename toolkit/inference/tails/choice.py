@@ -14,7 +14,7 @@ from toolkit.inference.question import Question
 from toolkit.inference.rule import critical_deviate
 from toolkit.inference.tails.draws import draws_of, has_law
 from toolkit.inference.tails.worst_case import WorstTail, cantelli_tail, worst_tail
-from toolkit.program.shape import is_right_skewed
+from toolkit.program.statistics import is_right_skewed
 from toolkit.solvers.auto import exact_solver
 
 
@@ -23,7 +23,7 @@ def wants_accurate(question: Question) -> bool:
     null, shape = question.null, question.outcome.shapes[0]
     if not (null._is_sharp and shape.terms) or null.tail_method == "normal":
         return False
-    return null.tail_method == "accurate" or shape.doubt(question.study) is not None
+    return null.tail_method == "accurate" or shape.doubt(question.study.sets) is not None
 
 
 def diagnose(question: Question, cautions: Cautions) -> None:
@@ -32,9 +32,9 @@ def diagnose(question: Question, cautions: Cautions) -> None:
     if not null._is_sharp:
         cautions.doubtful(null._doubt(study, shape))
     elif null.tail_method == "normal":
-        cautions.normal_chosen(shape.doubt(study))
+        cautions.normal_chosen(shape.doubt(study.sets))
     elif wants_accurate(question) and not _has_law(question):
-        cautions.no_law(question.model, shape.doubt(study))
+        cautions.no_law(question.model, shape.doubt(study.sets))
 
 
 def bound(question: Question, cautions: Cautions, alpha: float | None) -> Bound:
@@ -89,7 +89,7 @@ def _accurate(question: Question, cautions: Cautions, alpha: float | None) -> Bo
     assert solution.allocation is not None
     draws = draws_of(study, question.model, program.region, scores)
     if not draws.explains(program.region, solution.allocation):
-        cautions.no_law(question.model, question.outcome.shapes[0].doubt(study))
+        cautions.no_law(question.model, question.outcome.shapes[0].doubt(study.sets))
         return None
     tail = worst_tail(draws, program, solution, exact_solver(question.solver), enough)
     return Bound(question, answer, rule, tail)

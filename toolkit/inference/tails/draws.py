@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats, Integers, read_only
-from toolkit.data.sets import Sets
-from toolkit.data.study import Study
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.region import Allocation, Region
 from toolkit.program.set_region import SetRegion
+from toolkit.study.sets import Sets
+from toolkit.study.study import Study
 
 
 @attrs.frozen(eq=False)

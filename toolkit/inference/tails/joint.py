@@ -20,11 +20,11 @@ from toolkit.inference.tails.worst_case import WorstTail
 from toolkit.interfaces.null import NullHypothesis, Tail
 from toolkit.nulls.joint import JointNull
 from toolkit.program.cones import faint_directions, rank
-from toolkit.program.moments import Moments
 from toolkit.program.program import LARGEST_MEAN
 from toolkit.program.region import is_one_point
-from toolkit.program.shape import Shape, is_right_skewed
+from toolkit.program.statistics import cumulants_of, is_right_skewed
 from toolkit.solvers.directions import Answer
+from toolkit.study.designs.moments import Moments
 
 _NAMES = {"any": "chi-squared", "positive": "chi-bar-squared", "best": "maximum"}
 _AT_WORST_CASE = (
@@ -63,7 +63,9 @@ def bound(question: Question, cautions: Cautions, alpha: float | None) -> Bound:
         return Bound(question, answer, rule, WorstTail(math.nan, name))
 
     chances = question.directions.witness(answer).chances
-    moments = Moments.of(question.study, question.outcome.rows, chances)
+    moments = question.study.assignment_design.moments(
+        question.study, question.outcome.rows, chances
+    )
     answer = _with_sign_settled(question, answer, moments)
     if is_known or is_assumed:
         reference = _reference(question, moments.correlation)
@@ -86,7 +88,9 @@ def _reference(question: Question, correlation: Floats | None) -> Tail:
     if not varies.any():
         return lambda z: 1.0
     combine, two_sided = _null(question).combine, not question.side
-    at_random = Moments.of(question.study, question.outcome.rows[varies]).correlation
+    at_random = question.study.assignment_design.moments(
+        question.study, question.outcome.rows[varies]
+    ).correlation
     if correlation is not None:
         correlation = correlation[np.ix_(varies, varies)]
     if combine == "any":
@@ -123,13 +127,13 @@ def _doubt(question: Question) -> str | None:
     """Why the normal tail is poor for one of the scores, or for a combination that may be tried."""
     null, study, (rows, shapes) = _null(question), question.study, question.outcome
     for name, shape in zip(null._names, shapes, strict=True):
-        if doubt := shape.doubt(study):
+        if doubt := shape.doubt(study.sets):
             return f"for {name}, {doubt}"
     if null.combine == "best":
         return None
-    for w in faint_directions(Moments.of(study, rows).covariance):
+    for w in faint_directions(study.assignment_design.moments(study, rows).covariance):
         is_tried = null.combine == "any" or w.min() * w.max() >= -0.01 * (w @ w)
-        if is_tried and (doubt := Shape.of(study, w @ rows).doubt(study)):
+        if is_tried and (doubt := cumulants_of(study, w @ rows).doubt(study.sets)):
             return f"some scores nearly cancel, and in what is left {doubt}"
     return None
 

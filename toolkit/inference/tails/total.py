@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats, Integers
-from toolkit.data.sets import Sets
 from toolkit.inference.tails.lattice import lattice_step
+from toolkit.study.sets import Sets
 
 
 @attrs.frozen(eq=False)

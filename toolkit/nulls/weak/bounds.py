@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from toolkit.data.study import Study
 from toolkit.errors import DataError
+from toolkit.study.study import Study
 
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)

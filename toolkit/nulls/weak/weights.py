@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.data.study import Study
 from toolkit.errors import PluginError
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.program.moments import Moments
 from toolkit.program.region import Allocation, Formulation, Region
+from toolkit.study.designs.moments import Moments
+from toolkit.study.study import Study
 
 
 class WeightBox(Region):

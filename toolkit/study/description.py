@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from toolkit.tables import Summary
 
 if TYPE_CHECKING:
-    from toolkit.data.study import Study
+    from toolkit.study.study import Study
 
 
 def summarize_study(study: Study) -> Summary:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.cells import as_text
-from toolkit.data.table import Table
 from toolkit.errors import DataError, first_few
+from toolkit.reading.columns.cells import as_text
+from toolkit.reading.columns.table import Table
 
 _BINARY = {"0": "0", "0.0": "0", "false": "0", "1": "1", "1.0": "1", "true": "1"}
 

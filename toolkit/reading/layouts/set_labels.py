@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.cells import as_text
-from toolkit.data.table import Column, Table
 from toolkit.errors import DataError
+from toolkit.reading.columns.cells import as_text
+from toolkit.reading.columns.table import Column, Table
 
 # What a missing value becomes when a column is cast to text or written by R, SAS or a database.
 _UNMATCHED = frozenset({"NA", "N/A", "<NA>", "NaN", "nan", "None", "null", "NULL", "."})

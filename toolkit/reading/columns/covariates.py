@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Booleans, Floats, Integers
-from toolkit.data.cells import as_text, distinct_cells
-from toolkit.data.spellings import spellings_of
-from toolkit.data.table import Column, Table, describe, fill_or_drop
 from toolkit.errors import DataError, DataWarning, first_few, warn
+from toolkit.reading.columns.cells import as_text, distinct_cells
+from toolkit.reading.columns.spellings import spellings_of
+from toolkit.reading.columns.table import Column, Table, describe, fill_or_drop
 
 Source = tuple[Table, Integers]
 

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.cells import as_text
-from toolkit.data.enrolment import Enrolment
-from toolkit.data.matrices import cells_of, read_matrix
-from toolkit.data.selection import WITH_REPLACEMENT
-from toolkit.data.set_labels import read_sets
-from toolkit.data.table import Table
 from toolkit.errors import DataError, first_few
+from toolkit.reading.columns.cells import as_text
+from toolkit.reading.columns.table import Table
+from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.layouts.matrices import cells_of, read_matrix
+from toolkit.reading.layouts.set_labels import read_sets
+from toolkit.reading.selection import WITH_REPLACEMENT
 
 _REFERENCE = (
     "Entries are values of the column named by unit= or, without it, labels of the frame's index, "

@@ -11,14 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers, read_only
-from toolkit.data import roles
-from toolkit.data.covariates import as_scores, encode
-from toolkit.data.description import summarize_study
-from toolkit.data.mislabelling import suspect_labels
-from toolkit.data.sets import Sets
-from toolkit.data.shapes import ShapeReaders
-from toolkit.data.table import Column, Table, describe
-from toolkit.errors import UnsupportedError
+from toolkit.errors import DataError, UnsupportedError
+from toolkit.reading.audits.mislabelling import suspect_labels
+from toolkit.reading.columns.covariates import as_scores, encode
+from toolkit.reading.columns.table import Column, Table, describe
+from toolkit.reading.layouts.shapes import ShapeReaders
+from toolkit.study import roles
+from toolkit.study.description import summarize_study
+from toolkit.study.designs.design import AssignmentDesign
+from toolkit.study.designs.two_arms import MatchedSets, Strata
+from toolkit.study.sets import Sets
 from toolkit.tables import Summary
 from toolkit.validators import as_names
 
@@ -48,6 +50,10 @@ class Study(ShapeReaders):
         Each unit's position in the frame.
     left_out : mapping
         How many rows were not used, by reason.
+    affected : tuple of str
+        The columns that were given to `with_affected`.
+    lacks_concordant_pairs : bool
+        Whether it was read from counts of discordant pairs alone, and so is no sample of pairs.
 
     Examples
     --------
@@ -68,6 +74,10 @@ class Study(ShapeReaders):
     _table: Table
     _roles: Mapping[Any, str]  # The columns that are no covariates, and what each one is.
     _set_columns: tuple[str, ...] = ()
+    _design: AssignmentDesign | None = None
+    _exposure: Floats | None = None
+    affected: tuple[str, ...] = ()
+    lacks_concordant_pairs: bool = False
 
     def __attrs_post_init__(self) -> None:
         for array in (self.treatment, self.outcome, self.rows):
@@ -83,14 +93,30 @@ class Study(ShapeReaders):
         return f"Study({len(self):,} units, {len(self.sets):,} sets, {self.design})"
 
     @cached_property
+    def assignment_design(self) -> AssignmentDesign:
+        """What could have been assigned: `MatchedSets`, `Strata`, or that of `with_design`."""
+        if self._design is not None:
+            return self._design
+        return MatchedSets() if self.is_matched.all() else Strata()
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """What each unit was assigned: 0 or 1, unless `with_design` was given other exposures."""
+        return read_only(self.treatment.astype(float) if self._exposure is None else self._exposure)
+
+    @cached_property
     def treated_counts(self) -> Integers:
         """The number of treated units in each set."""
         return read_only(self.sets.sum(self.treatment).astype(np.intp))
 
     @cached_property
     def is_matched(self) -> Booleans:
-        """For each set, whether it has a single treated unit or a single control."""
-        return read_only((self.treated_counts == 1) | (self.treated_counts == self.sets.sizes - 1))
+        """For each set, whether it has a single treated unit or a single control.
+
+        It is false throughout if the design does not let any unit be that one.
+        """
+        single = (self.treated_counts == 1) | (self.treated_counts == self.sets.sizes - 1)
+        return read_only(single & (self._design is None))
 
     @cached_property
     def signs(self) -> Floats:
@@ -124,7 +150,9 @@ class Study(ShapeReaders):
 
     @property
     def design(self) -> str:
-        """One of "pairs", "one-to-many", "full matching" and "strata"."""
+        """One of "pairs", "one-to-many", "full matching" and "strata", or another design's name."""
+        if self._design is not None:
+            return type(self._design).__name__
         if not self.is_matched.all():
             return "strata"
         if (self.treated_counts > 1).any():
@@ -230,7 +258,7 @@ class Study(ShapeReaders):
         self.require_covariate(column)
         return as_scores(self._table, column, self.rows)
 
-    def require_covariate(self, column: Column) -> None:
+    def require_covariate(self, column: Column, *, outcome_allowed: bool = False) -> None:
         """Raise `DataError` if a column is the treatment, the outcome or a dose, or a copy of one.
 
         A constraint calls this on the columns from which it computes its scores. The analysis
@@ -243,6 +271,8 @@ class Study(ShapeReaders):
         ----------
         column : str or array
             As in `column`.
+        outcome_allowed : bool
+            Whether a copy of the outcome passes, as it may under a null of no effect.
 
         Examples
         --------
@@ -255,7 +285,47 @@ class Study(ShapeReaders):
         ...     print(str(error).split(",")[0])
         Column 'grams' is the outcome in another form
         """
-        roles.refuse_column(self, column)
+        roles.refuse_column(self, column, spared="outcome" if outcome_allowed else None)
+
+    def role_of(self, column: str | None) -> str | None:
+        """Say what a column is, such as "treatment" or "outcome"; None for a mere covariate.
+
+        Examples
+        --------
+        >>> from toolkit import Study
+        >>> frame = {"z": [1, 0], "y": [4, 2], "set": [1, 1]}
+        >>> Study.from_frame(frame, "z", "y", "set").role_of("y")
+        'outcome'
+        """
+        return self._roles.get(column)
+
+    def with_affected(self, column: str, role: str) -> Study:
+        """The same study, which refuses as a covariate a column that treatment affects.
+
+        A null calls this in `bind`, for every column that it reads besides the outcome.
+
+        Parameters
+        ----------
+        column : str
+            If it is the treatment or the outcome already, it stays so.
+        role : str
+            What the column is, as error messages should call it.
+
+        Examples
+        --------
+        >>> from toolkit import DataError, Study
+        >>> study = Study.from_differences([4, 1], covariates={"stay": [1, 0]})
+        >>> try:
+        ...     study.with_affected("stay", "length of follow-up").covariates(["stay"])
+        ... except DataError as error:
+        ...     print(str(error).split(",")[0])
+        Column 'stay' is the length of follow-up
+        """
+        self._table.series(column)
+        if self._roles.get(column, roles.FORMER_OUTCOME) != roles.FORMER_OUTCOME:
+            return self
+        named = {**self._roles, column: role}
+        return attrs.evolve(self, roles=named, affected=(*self.affected, column))
 
     def _covariate_names(self, names: Sequence[str]) -> tuple[str, ...]:
         names = as_names(names)
@@ -347,6 +417,73 @@ class Study(ShapeReaders):
         added = {name: self._table.series(values).array for name, values in columns.items()}
         return attrs.evolve(self, table=Table.read(self._table.frame.assign(**added)))
 
+    def with_design(self, design: AssignmentDesign, *, exposure: Column | None = None) -> Study:
+        """The same study, with another account of what could have been assigned in each set.
+
+        Parameters
+        ----------
+        design : AssignmentDesign
+            It must allow the assignment that was observed.
+        exposure : str or array, optional
+            What was assigned to each unit, such as a dose, if that is not just the treatment.
+            `treatment` then marks the units whose exposure is above their set's mean.
+
+        Examples
+        --------
+        >>> from itertools import permutations
+        >>> from toolkit import AssignmentDesign, Study
+        >>> class Doses(AssignmentDesign):
+        ...     def assignments(self, study, units):
+        ...         return permutations(study.exposure[units])
+        >>> study = Study.from_matrix([[5, 3, 2]], covariates={"mg": [[40, 10, 0]]})
+        >>> study.with_design(Doses(), exposure="mg")
+        Study(3 units, 1 sets, Doses)
+        """
+        if not isinstance(design, AssignmentDesign):
+            raise TypeError(f"design must be an AssignmentDesign; got {design!r:.80}.")
+        if design.two_armed:
+            raise ValueError(
+                f"{type(design).__name__} is a design that a study finds from its own sets. "
+                "Leave with_design out."
+            )
+        study = attrs.evolve(self, design=design)
+        if exposure is not None:
+            if isinstance(exposure, str):
+                if self.role_of(exposure) == "outcome":
+                    raise DataError(f"Column {exposure!r} is the outcome, so it is no exposure.")
+                study = attrs.evolve(study, roles={**self._roles, exposure: "treatment"})
+            values = self.column(exposure)
+            study = attrs.evolve(study, exposure=values, treatment=self.sets.centre(values) > 0)
+        design.draws(study, np.zeros(len(study)))  # This refuses an assignment that it lacks.
+        return study
+
+    def redrawn(self, rng: int | np.random.Generator, odds: ArrayLike = 1.0) -> Study:
+        r"""The same study with a new assignment from its design, which has no effect on anyone.
+
+        An assignment $z$ has a chance in proportion to $\prod_j o_j^{z_j}$. The new one is in
+        `treatment` and `exposure`, and no column of the frame changes.
+
+        Parameters
+        ----------
+        rng : int or Generator
+        odds : array, optional
+            The odds $o_j$, one a unit. By default there is no bias.
+
+        Examples
+        --------
+        >>> from toolkit import Study
+        >>> Study.from_matrix([[5, 3, 2]]).redrawn(0, odds=[1, 1, 1e9]).treatment.tolist()
+        [False, False, True]
+        """
+        odds = np.asarray(odds, dtype=float)
+        if odds.shape not in ((), (len(self),)) or not np.all((odds > 0) & (odds < np.inf)):
+            raise ValueError(f"odds must be {len(self)} positive, finite numbers, one a unit.")
+        odds = np.broadcast_to(odds, len(self))
+        drawn = self.assignment_design.redraw(self, np.random.default_rng(rng), odds)
+        if self._exposure is None:
+            return attrs.evolve(self, treatment=drawn > 0.5)
+        return attrs.evolve(self, exposure=drawn, treatment=self.sets.centre(drawn) > 0)
+
     def subset(self, keep: Booleans) -> Study:
         """The study of some of the sets. Its frame is the same, with the other rows left out.
 
@@ -379,6 +516,7 @@ class Study(ShapeReaders):
             self,
             treatment=self.treatment[units],
             outcome=self.outcome[units],
+            exposure=None if self._exposure is None else self._exposure[units],
             sets=Sets(np.diff(starts, append=len(units)), self.sets.labels[index[starts]]),
             rows=self.rows[units],
         )
@@ -406,6 +544,11 @@ class Study(ShapeReaders):
         ...     print(error)
         Mine needs pairs, but set 0 has 1 treated and 2 control units. Use Rosenbaum.
         """
+        if self._design is not None:
+            raise UnsupportedError(
+                f"{user} needs matched sets, but this study has the design {self.design}. Use a "
+                "sharp null, with StratifiedAssignments or another model that declares any_design."
+            )
         fits = self.sets.sizes == 2 if pairs else self.is_matched
         if fits.all():
             return

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.cells import as_text, distinct_cells
-from toolkit.data.selection import smaller_arms
 from toolkit.errors import first_few
+from toolkit.reading.columns.cells import as_text, distinct_cells
+from toolkit.reading.selection import smaller_arms
 
 if TYPE_CHECKING:
-    from toolkit.data.study import Study
+    from toolkit.study.study import Study
 
 # Labels that matching programs and people give to the rest, perhaps after a site's.
 _MEANS_NONE = re.compile(

@@ -10,20 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Floats
-from toolkit.data.cells import distinct_cells
-from toolkit.data.sets import Sets
-from toolkit.data.table import Column, describe
 from toolkit.errors import DataError
+from toolkit.reading.columns.cells import distinct_cells
+from toolkit.reading.columns.table import Column, describe
+from toolkit.study.sets import Sets
 
 if TYPE_CHECKING:
-    from toolkit.data.study import Study
+    from toolkit.study.study import Study
 
 FORMER_OUTCOME = "outcome that the study was read with"
 """The role left by `Study.with_outcome`. It can be a negative control, but not a covariate."""
-
-DOSE = "dose"
-OTHER_OUTCOME = "outcome, or the dose, of one of the nulls"
-_GIVEN_BY_NULLS = (DOSE, OTHER_OUTCOME)  # Treatment affects such columns, as it does the outcome.
 
 _CHANCE = 1e-9  # A likeness that is more probable than this may be a coincidence.
 _TOLERANCE = 1e-5  # Of a score's spread: a copy may have been stored in single precision.
@@ -75,10 +71,11 @@ def refuse_column(study: Study, column: Column, spared: str | None = None) -> No
 def _guarded(study: Study) -> Iterator[tuple[str, NDArray[Any]]]:
     """The treatment and all that it affects, each with its role."""
     yield "treatment", study.treatment
+    if not study.assignment_design.two_armed:
+        yield "treatment", study.exposure
     yield "outcome", study.outcome
-    for name, role in study._roles.items():
-        if role in _GIVEN_BY_NULLS:
-            yield role, study.column(name)
+    for name in study.affected:
+        yield study._roles[name], study.column(name)
 
 
 def _orders_differently(sets: Sets, values: Floats, target: NDArray[Any]) -> bool:

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toolkit.data.enrolment import Enrolment
-from toolkit.data.set_labels import read_sets, set_columns
-from toolkit.data.table import Table, with_covariates
+from toolkit.reading.columns.table import Table, with_covariates
+from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.layouts.set_labels import read_sets, set_columns
 
 
 class FrameReaders:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
-from toolkit.data.frequencies import read_frequencies
-from toolkit.data.table import Table, as_columns, with_covariates
 from toolkit.errors import DataError, DataWarning, warn
+from toolkit.reading.columns.table import Table, as_columns, with_covariates
+from toolkit.reading.layouts.frequencies import read_frequencies
 
 _FEWEST_NUMBERED = 6  # Fewer outcomes may count upwards by chance.
 

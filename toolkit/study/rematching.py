@@ -1,6 +1,5 @@
 """The study that a table would have given with other treatments, had it been matched again."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.enrolment import Enrolment
-from toolkit.data.selection import read_treatment
-from toolkit.data.set_labels import read_sets
-from toolkit.data.study import Study
-from toolkit.data.table import Table
-from toolkit.errors import DataError, DataWarning, PluginError, UnsupportedError
+from toolkit.errors import DataError, DataWarning, PluginError, UnsupportedError, silenced
+from toolkit.reading.columns.table import Table
+from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.layouts.set_labels import read_sets
+from toolkit.reading.selection import read_treatment
+from toolkit.study.study import Study
 
 Match = Callable[[Any], Any]
 """From a pandas data frame to each row's set label, which is missing for an unmatched row."""
@@ -29,7 +28,7 @@ def rematch(study: Study, treatment: Booleans, match: Match) -> Study:
     frame[name] = cells.take(np.where(treatment, treated_row, control_row))
     table, drops = Table(frame), "with a missing value" in study.left_out
     # Rows go unmatched in draw after draw. `left_out` counts them.
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with silenced(DataWarning):
         codes, labels = _read_labels(table, match(frame.copy()))
         if study.is_matched.all() and "in sets with one arm" not in study.left_out:
             _require_matched(codes, labels, treatment, name)

@@ -1,22 +1,17 @@
-"""How far a score's treated total is from normal, judged from the design alone."""
-
-from __future__ import annotations
+"""How far a statistic's distribution is from normal."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from toolkit.arrays import Floats
-from toolkit.data.study import Study
+from toolkit.study.sets import Sets
 
 FEWEST_TERMS, _LARGEST_SHARE = 15, 0.5
 # The normal tail is poor if it errs by this share at this deviate, where it is 0.01.
-_LARGEST_ERROR, _DEVIATE = 0.25, 2.33
+LARGEST_ERROR, DEVIATE = 0.25, 2.33
 
 
-class Shape(NamedTuple):
-    """The distribution of a standardized total under randomization, whoever was treated.
+class Cumulants(NamedTuple):
+    """The shape of a total's distribution, in units of its standard deviation.
 
     Attributes
     ----------
@@ -31,6 +26,8 @@ class Shape(NamedTuple):
         smaller arm has units.
     largest_share, largest_set
         The largest term's share of the variance, and its set.
+    deviation : float
+        The standard deviation itself, in units of the values that were given.
     """
 
     skewness: float = 0.0
@@ -40,15 +37,7 @@ class Shape(NamedTuple):
     terms: int = 0
     largest_share: float = 0.0
     largest_set: int = 0
-
-    @classmethod
-    def of(cls, study: Study, standardized: Floats, finest_step: float = 0.05) -> Shape:
-        """Measure these scores. The finer the lattices that are sought, the longer it takes."""
-        from toolkit.program.cumulants import cumulants
-
-        if not standardized.any():
-            return cls()
-        return cls(*cumulants(study.sets.edges, study.treated_counts, standardized, finest_step))
+    deviation: float = 1.0
 
     def errors(self, z: float, *, studentized: bool = False) -> tuple[float, float, float]:
         """The normal tail's relative errors at `z` from skewness, kurtosis and the lattice.
@@ -69,34 +58,24 @@ class Shape(NamedTuple):
         skewness, kurtosis, lattice = self.errors(z)
         return skewness + max(kurtosis, 0.0) + lattice
 
-    def few_terms(self, study: Study) -> str | None:
-        """Say so if a few terms make up the total."""
+    def upper_error(self, z: float) -> float:
+        """The same for the upper tail alone, which a long left tail makes lighter."""
+        return self.error(z) - 2 * self.errors(z)[0] * (self.skewness < 0)
+
+    def doubt(self, sets: Sets) -> str | None:
+        """Say why the normal tail is poor, if it is."""
         if 0 < self.terms < FEWEST_TERMS:
             return f"the outcome varies in too few sets (the equivalent of {self.terms})"
         if self.largest_share > _LARGEST_SHARE:
-            label = study.sets.labels.tolist()[self.largest_set]
+            label = sets.labels.tolist()[self.largest_set]
             return f"set {label!r} gives {self.largest_share:.0%} of the variance"
-        return None
-
-    def doubt(self, study: Study) -> str | None:
-        """Why the normal tail is poor, if it is."""
-        if few := self.few_terms(study):
-            return few
-        return self.cause(_DEVIATE) if self.error(_DEVIATE) > _LARGEST_ERROR else None
+        return self.cause(DEVIATE) if self.error(DEVIATE) > LARGEST_ERROR else None
 
     def cause(self, z: float) -> str:
-        """The largest source of error at `z`, in words."""
+        """Name the largest source of error at `z`."""
         causes = (
             f"the statistic is skewed (skewness {self.skewness:.2f})",
             f"the statistic is heavy-tailed (excess kurtosis {self.kurtosis:.2f})",
             f"the statistic takes few values ({self.step:.2f} standard deviations apart)",
         )
         return max(zip(self.errors(z), causes, strict=True))[1]
-
-
-def is_right_skewed(study: Study, scores: Floats, chances: Floats) -> bool:
-    """Whether skewness makes the normal upper tail poor in matched sets, at these chances."""
-    from toolkit.program.cumulants import skewness_at
-
-    skewness = skewness_at(study.sets.edges, study.signs, scores, np.ascontiguousarray(chances))
-    return skewness > 0 and Shape(skewness).error(_DEVIATE) > _LARGEST_ERROR

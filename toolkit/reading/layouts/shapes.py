@@ -3,14 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from toolkit.data import counts, matrices
-from toolkit.data.enrolment import Enrolment
-from toolkit.data.frames import FrameReaders
-from toolkit.data.matches import read_matches
-from toolkit.data.table import Table
+from toolkit.reading.columns.table import Table
+from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.layouts import counts, matrices
+from toolkit.reading.layouts.frames import FrameReaders
+from toolkit.reading.layouts.matches import read_matches
 from toolkit.validators import as_names
 
 
@@ -132,7 +133,8 @@ class ShapeReaders(FrameReaders):
             raise ValueError("Give either a table of strata or discordant=(...) pairs, not both.")
         if table is None:
             frequency = counts.of_pairs(discordant, concordant)
-            return cls.from_matrix(counts.PAIRS, frequency=frequency)
+            study: Any = cls.from_matrix(counts.PAIRS, frequency=frequency)
+            return attrs.evolve(study, lacks_concordant_pairs=concordant is None)
         units, strata = counts.of_strata(table)
         enrolment = Enrolment(units, "treatment", "outcome")
         return enrolment.build(cls, strata, np.arange(strata.max(initial=0) + 1), may_repeat=True)

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
-from toolkit.data.cells import as_numbers, as_text
-from toolkit.data.precision import restore_decimals
-from toolkit.data.spellings import PLAIN, spellings_of
 from toolkit.errors import DataError, first_few, suggest
+from toolkit.reading.columns.cells import as_numbers, as_text
+from toolkit.reading.columns.precision import restore_decimals
+from toolkit.reading.columns.spellings import PLAIN, spellings_of
 
 Column = Any
 """A column's name, or its values with one for each row of the frame."""

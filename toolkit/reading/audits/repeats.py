@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
-from toolkit.data.cells import distinct_cells
+from toolkit.reading.columns.cells import distinct_cells
 
 if TYPE_CHECKING:
-    from toolkit.data.study import Study
+    from toolkit.study.study import Study
 
 Hashes = NDArray[np.uint64]
 

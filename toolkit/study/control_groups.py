@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Booleans
-from toolkit.data.selection import in_two_armed_set
-from toolkit.data.study import Study
 from toolkit.errors import DataError, DataWarning, first_few, suggest, warn
+from toolkit.reading.selection import in_two_armed_set
+from toolkit.study.study import Study
 
 
 def comparisons(study: Study, group: str, second: object) -> tuple[Study, Study]:

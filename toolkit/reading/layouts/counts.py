@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Integers
-from toolkit.data.frequencies import read_frequencies
-from toolkit.data.table import Table
 from toolkit.errors import DataError
+from toolkit.reading.columns.table import Table
+from toolkit.reading.layouts.frequencies import read_frequencies
 
 PAIRS = np.array([[1, 0], [0, 1], [1, 1], [0, 0]])
 """The outcomes of the treated unit and the control, in the order that `of_pairs` counts them."""

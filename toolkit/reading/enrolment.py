@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data import selection
-from toolkit.data.frequencies import read_frequencies, refuse_counts_of_sets
-from toolkit.data.mislabelling import suspect_labels
-from toolkit.data.repeats import repeated_rows
-from toolkit.data.sets import Sets
-from toolkit.data.table import Table
 from toolkit.errors import DataError, DataWarning, warn
+from toolkit.reading import selection
+from toolkit.reading.audits.mislabelling import suspect_labels
+from toolkit.reading.audits.repeats import repeated_rows
+from toolkit.reading.columns.table import Table
+from toolkit.reading.layouts.frequencies import read_frequencies, refuse_counts_of_sets
+from toolkit.study.sets import Sets
 from toolkit.validators import as_names
 
 _Study = TypeVar("_Study")

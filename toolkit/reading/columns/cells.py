@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Floats, Integers
-from toolkit.data.times import column_in_days, in_days, with_first_days
+from toolkit.reading.columns.times import column_in_days, in_days, with_first_days
 
 
 def as_text(label: object) -> str:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from toolkit import compiled
-from toolkit_models.arrays import Floats, Integers
+from toolkit.arrays import Floats, Integers
+from toolkit.compilation import compiled
 
 
 @compiled

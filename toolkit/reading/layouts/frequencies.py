@@ -3,9 +3,9 @@
 import numpy as np
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.data.selection import smaller_arms
-from toolkit.data.table import Column, Table, describe
 from toolkit.errors import DataError, first_few
+from toolkit.reading.columns.table import Column, Table, describe
+from toolkit.reading.selection import smaller_arms
 
 _MOST_UNITS = 20_000_000
 

@@ -1,1 +1,0 @@
-"""A study's rows: reading, checking and grouping them."""

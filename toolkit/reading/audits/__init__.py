@@ -1,0 +1,1 @@
+"""Signs that a table does not hold the study that it seems to."""
