@@ -6,7 +6,6 @@ Regions are compared so, and not by p-values, which are all alike once the devia
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from toolkit.errors import PluginError, SolverError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.program.region import Region
 from toolkit.program.statistics import standardize
+from toolkit.solvers.backend import solve_quietly
 from toolkit.study.study import Study
 
 # Relative errors: of an exact oracle or solve, and of one that admits to being approximate.
@@ -104,9 +104,7 @@ def minimum(objective: Any, constraints: Any) -> tuple[float, bool]:
     problem = cp.Problem(cp.Minimize(objective), constraints)
     for settings in _ATTEMPTS:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # Inaccuracy is returned.
-                problem.solve("CLARABEL", warm_start=False, **settings)
+            solve_quietly(problem, "CLARABEL", **settings)
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.INFEASIBLE):

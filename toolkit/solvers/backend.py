@@ -1,9 +1,8 @@
 """Calling a cvxpy back end, and trusting only what survives a check."""
 
 import copy
-import warnings
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import attrs
@@ -31,7 +30,8 @@ _OVERSTEPPED = (
 )
 
 # Settings to try in turn. Clarabel can stall within sight of the optimum, and a shorter step or
-# another scaling then gets through. SCS's default accuracy is too low for a p-value.
+# another scaling then gets through. SCS's default accuracy is too low for a p-value. Its
+# two tolerances are named, because cvxpy lets the shorthand "eps" overwrite a user's own.
 _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
     "CLARABEL": [
         {},
@@ -42,7 +42,7 @@ _ATTEMPTS: dict[str, list[dict[str, Any]]] = {
         {"max_step_fraction": 0.8, "tol_gap_abs": 2e-7, "tol_gap_rel": 2e-7, "tol_feas": 1e-7},
         {"max_step_fraction": 0.5, "tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "tol_feas": 1e-7},
     ],
-    "SCS": [{"eps": 1e-8}, {"eps": 1e-7}],
+    "SCS": [{"eps_abs": 1e-8, "eps_rel": 1e-8}, {"eps_abs": 1e-7, "eps_rel": 1e-7}],
 }
 # On exponential cones Clarabel's own settings often stall.
 _ATTEMPTS_IF_CURVED: dict[str, list[dict[str, Any]]] = {
@@ -60,6 +60,31 @@ _IF_STALLED = {
 }
 
 
+def solve_quietly(problem: Any, backend: str, **settings: Any) -> None:
+    """Solve a cvxpy problem without the warning that its answer "may be inaccurate".
+
+    The caller must judge ``problem.status``. A filter would hide the warning from every thread, so
+    the one step of cvxpy that issues it is replaced, for this problem alone.
+    """
+    problem.unpack_results = partial(_unpack, problem)
+    try:
+        # cvxpy evaluates the objective at an answer that may lie just outside its domain.
+        with np.errstate(all="ignore"):
+            # A warm start would carry one attempt's settings over to the next.
+            problem.solve(backend, warm_start=False, **settings)
+    finally:
+        del problem.unpack_results
+
+
+def _unpack(problem: Any, raw: Any, chain: Any, inverse_data: Any) -> None:
+    import cvxpy as cp
+
+    solution = chain.invert(raw, inverse_data)
+    if solution.status in cp.settings.ERROR:
+        raise cp.SolverError(f"Solver {chain.solver.name()!r} failed.")
+    problem.unpack(solution)
+
+
 class ConicForm:
     """A program stated for cvxpy, over which several objectives can be minimised."""
 
@@ -71,6 +96,9 @@ class ConicForm:
             raise SolverError(
                 f"The back end {backend} is not installed; cvxpy has {_installed()}.{extra}"
             )
+        if backend == "SCS" and "eps" in options:
+            options = dict.fromkeys(["eps_abs", "eps_rel"], options["eps"]) | dict(options)
+            del options["eps"]
         self.program, self._backend, self._options = program, backend, options
         self._form = form = program.region.formulate()
         self.excess, self.variance = form.excess[0], form.variance[0]
@@ -174,10 +202,7 @@ class ConicForm:
         for attempt in attempts.get(self._backend, [{}]):
             settings = {**if_stalled, **attempt, **self._options}
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # Inaccuracy is dealt with below.
-                    # A warm start would carry one attempt's settings over to the next.
-                    problem.solve(self._backend, warm_start=False, **settings)
+                solve_quietly(problem, self._backend, **settings)
             except cp.SolverError as error:
                 self._complaint = str(error)
                 continue

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from toolkit import Analysis, Conic, Dinkelbach, SolverError, UnsupportedError
+from toolkit.solvers.backend import solve_quietly
 from toolkit_balance import Univariate
 from toolkit_models import Rosenbaum
 
@@ -57,6 +58,35 @@ def test_a_sloppy_answer_is_not_accepted(analysis):
     sloppy = Conic("SCS", options={"eps": 0.05})
     with pytest.raises(SolverError):
         attrs.evolve(analysis, solver=sloppy).test()
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, (1e-8, 1e-8)),
+        ({"eps_abs": 3e-9, "eps_rel": 2e-9}, (3e-9, 2e-9)),
+        ({"eps_rel": 2e-9}, (1e-8, 2e-9)),
+        ({"eps": 4e-9}, (4e-9, 4e-9)),
+        ({"eps": 4e-9, "eps_abs": 3e-9}, (3e-9, 4e-9)),
+    ],
+)
+def test_a_users_tolerances_reach_scs(analysis, monkeypatch, options, expected):
+    import scs
+
+    received, solve = [], scs.solve
+    monkeypatch.setattr(scs, "solve", lambda *a, **k: received.append(k) or solve(*a, **k))
+    attrs.evolve(analysis, solver=Conic("SCS", options=options)).test()
+    assert (received[0]["eps_abs"], received[0]["eps_rel"]) == expected
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_inaccurate_solve_shows_in_the_status_and_draws_no_warning():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.norm(x - [1, 2, 3])), [cp.sum(x) == 1, x >= 0])
+    solve_quietly(problem, "SCS", max_iters=5)
+    assert problem.status == cp.OPTIMAL_INACCURATE
+    with pytest.raises(UserWarning, match="may be inaccurate"):
+        problem.solve("SCS", max_iters=5)
 
 
 def test_mosek_without_a_licence_gives_a_clear_error(analysis, monkeypatch, tmp_path):
