@@ -12,8 +12,8 @@ from toolkit.arrays import Floats
 from toolkit.errors import DataError
 from toolkit.matching.match import read_arms
 from toolkit.reading.columns.covariates import encode
+from toolkit.reading.columns.set_labels import read_sets
 from toolkit.reading.columns.table import Column, Table
-from toolkit.reading.layouts.set_labels import read_sets
 from toolkit.reading.selection import in_two_armed_set
 from toolkit.reports.plots import plot_balance
 from toolkit.tables import Tabular

@@ -1,7 +1,7 @@
 """From a table and each row's set to the units of a study. Every constructor ends here."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,13 +11,12 @@ from toolkit.arrays import Booleans, Integers
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.reading import selection
 from toolkit.reading.audits.mislabelling import suspect_labels
-from toolkit.reading.audits.repeats import repeated_rows
+from toolkit.reading.audits.repeats import suspect_repeats
+from toolkit.reading.columns.frequencies import read_frequencies
+from toolkit.reading.columns.set_labels import read_sets, set_columns
 from toolkit.reading.columns.table import Table
-from toolkit.reading.layouts.frequencies import read_frequencies, refuse_counts_of_sets
-from toolkit.study.sets import Sets
+from toolkit.reading.roster import Roster
 from toolkit.validators import as_names
-
-_Study = TypeVar("_Study")
 
 
 @attrs.frozen(eq=False)
@@ -38,9 +37,16 @@ class Enrolment:
         if self.unit is not None and self.frequency is not None:
             raise ValueError("With frequency a row is several units, so leave out unit.")
 
+    def by_labels(self, sets: str | Sequence[str] | None, unmatched: object) -> Roster:
+        """List the units of a table that has its set labels in these columns."""
+        names = () if sets is None else set_columns(self.table, sets)
+        return self.build(
+            *read_sets(self.table, sets, unmatched=unmatched),
+            set_columns=tuple(name for name in names if np.ndim(name) == 0),
+        )
+
     def build(
         self,
-        study: Callable[..., _Study],
         codes: Integers,
         labels: NDArray[Any],
         *,
@@ -48,12 +54,11 @@ class Enrolment:
         filled: Booleans | None = None,
         no_set: str = "with no set label",
         may_repeat: bool = False,
-    ) -> _Study:
-        """Make the study, and warn of what was left out and of what looks wrong.
+    ) -> Roster:
+        """List the units, and warn of what was left out and of what looks wrong.
 
         Parameters
         ----------
-        study : class
         codes, labels : ndarray
             Each row's set, or -1, and the sets' names.
         set_columns : tuple of str
@@ -91,15 +96,18 @@ class Enrolment:
         total = len(order) + sum(left_out.values())
         roles = {self.treatment: "treatment", self.outcome: "outcome"}
         if self.frequency is not None:
-            refuse_counts_of_sets(codes[rows[order]], is_treated[order], counts[rows[order]])
+            selection.refuse_counts_of_sets(
+                codes[rows[order]], is_treated[order], counts[rows[order]]
+            )
             order = np.repeat(order, counts[rows[order]])
             roles[self.frequency] = "count of treatments and outcomes"
         rows = rows[order]
         sizes = np.bincount(codes[rows], minlength=len(labels))
-        built: Any = study(
+        roster = Roster(
             treatment=is_treated[order],
             outcome=table.numbers(self.outcome, rows),
-            sets=Sets(sizes[sizes > 0], labels[sizes > 0]),
+            sizes=sizes[sizes > 0],
+            labels=labels[sizes > 0],
             rows=rows,
             left_out=left_out,
             table=table,
@@ -108,11 +116,12 @@ class Enrolment:
         )
         if left_out:
             warn(f"Left out {sum(left_out.values())} of {total} rows: {reasons}.", DataWarning)
-        if set_columns and (doubt := suspect_labels(built)):
+        if set_columns and (doubt := suspect_labels(roster)):
             warn(f"{doubt} Otherwise confounding can pass for an effect.", DataWarning)
-        if not may_repeat and self.unit is None and self.frequency is None:
-            _warn_of_repeats(built)
-        return built
+        unchecked = not may_repeat and self.unit is None and self.frequency is None
+        if unchecked and (doubt := suspect_repeats(roster)):
+            warn(doubt, DataWarning)
+        return roster
 
     def arms(self, rows: Integers) -> Booleans:
         """Whether each of these rows is treated."""
@@ -124,15 +133,3 @@ class Enrolment:
     def _required(self) -> tuple[str, ...]:
         others = () if self.drop_missing is True else as_names(self.drop_missing)
         return (self.treatment, self.outcome, *others)
-
-
-def _warn_of_repeats(study: Any) -> None:
-    if len(study.sets) > 1 and len(repeated := repeated_rows(study)):
-        warn(
-            f"{len(repeated):,} rows recur in other sets with every other column the same: "
-            f"{study._table.name_rows(repeated)}. If units were reused, as controls are in "
-            "matching with replacement, p-values are too small: match without replacement. If "
-            "they are different units, add a column that identifies them. Named with unit=, it "
-            "makes any reuse an error.",
-            DataWarning,
-        )

@@ -60,3 +60,18 @@ def refuse_repeated_units(table: Table, column: str, rows: Integers) -> None:
             f"Column {column!r} repeats the units {first_few(repeated.tolist())}. "
             f"{WITH_REPLACEMENT}"
         )
+
+
+def refuse_counts_of_sets(codes: Integers, treatment: Booleans, counts: Integers) -> None:
+    """Refuse what looks like the number of times each matched set occurred.
+
+    Read as counts of units, thirty like pairs would be one stratum, and far stronger evidence.
+    """
+    _, first, sets = np.unique(codes, return_index=True, return_inverse=True)
+    matched = smaller_arms(sets, treatment) <= 1
+    if matched.all() and counts.max() > 1 and (counts == counts[first][sets]).all():
+        raise DataError(
+            "frequency is the same for all the rows of each matched set, so it seems to count "
+            "sets, but here it counts the units of a stratum. To count sets, use "
+            "Study.from_matrix(..., frequency=) with one row a set."
+        )

@@ -1,25 +1,23 @@
 """A study, in words."""
 
-from __future__ import annotations
-
 from collections import Counter
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
+from toolkit.arrays import Integers
 from toolkit.tables import Summary
 
-if TYPE_CHECKING:
-    from toolkit.study.study import Study
 
-
-def summarize_study(study: Study) -> Summary:
-    treated, sizes = int(study.treatment.sum()), study.sets.sizes
-    left_out = "; ".join(f"{count:,} {reason}" for reason, count in study.left_out.items())
+def summarize_study(
+    design: str, sizes: Integers, treated_counts: Integers, left_out: Mapping[str, int]
+) -> Summary:
+    treated, units = int(treated_counts.sum()), int(sizes.sum())
+    reasons = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
     facts = {
-        "Design": study.design,
-        "Rows used": f"{len(study):,} ({treated:,} treated, {len(study) - treated:,} controls)",
-        "Rows left out": left_out or "none",
+        "Design": design,
+        "Rows used": f"{units:,} ({treated:,} treated, {units - treated:,} controls)",
+        "Rows left out": reasons or "none",
         "Sets": f"{len(sizes):,}, of {sizes.min():,} to {sizes.max():,} units",
     }
-    shapes = Counter(zip(study.treated_counts.tolist(), sizes.tolist(), strict=True))
+    shapes = Counter(zip(treated_counts.tolist(), sizes.tolist(), strict=True))
     rows = [{"treated": m, "controls": n - m, "sets": k} for (m, n), k in sorted(shapes.items())]
     return Summary("Study", facts, [rows])

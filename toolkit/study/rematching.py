@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
 from toolkit.errors import DataError, DataWarning, PluginError, UnsupportedError, silenced
+from toolkit.reading.columns.set_labels import read_sets
 from toolkit.reading.columns.table import Table
 from toolkit.reading.enrolment import Enrolment
-from toolkit.reading.layouts.set_labels import read_sets
 from toolkit.reading.selection import read_treatment
 from toolkit.study.study import Study
 
@@ -35,7 +35,7 @@ def rematch(study: Study, treatment: Booleans, match: Match) -> Study:
         if not drops:
             _require_outcomes(table, outcome, np.flatnonzero(codes >= 0))
         enrolment = Enrolment(table, name, outcome, cells[treated_row], drop_missing=drops)
-        drawn = enrolment.build(Study, codes, labels, may_repeat=True)
+        drawn = Study._of(enrolment.build(codes, labels, may_repeat=True))
     return attrs.evolve(drawn, roles=study._roles)
 
 

@@ -1,22 +1,17 @@
 """Keeping the treatment, and what it affects, out of balance scores, under whatever name."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from toolkit.arrays import Floats
+from toolkit.arrays import Floats, Integers
 from toolkit.errors import DataError
 from toolkit.reading.columns.cells import distinct_cells
-from toolkit.reading.columns.table import Column, describe
+from toolkit.reading.columns.table import Column, Table, describe
 from toolkit.study.sets import Sets
-
-if TYPE_CHECKING:
-    from toolkit.study.study import Study
 
 FORMER_OUTCOME = "outcome that the study was read with"
 """The role left by `Study.with_outcome`. It can be a negative control, but not a covariate."""
@@ -28,6 +23,20 @@ _FEW_LABELS = 10
 _GLANCE = 400  # Units. Nearly every score differs from both in the first few sets.
 
 
+class Guarded(Protocol):
+    """What these checks read of a `Study`."""
+
+    @property
+    def sets(self) -> Sets: ...
+    @property
+    def rows(self) -> Integers: ...
+    @property
+    def _table(self) -> Table: ...
+    @property
+    def _roles(self) -> Mapping[Any, str]: ...
+    def _guarded(self) -> Iterator[tuple[str, NDArray[Any]]]: ...
+
+
 def role_error(subject: str, role: str) -> DataError:
     return DataError(
         f"{subject} is the {role}, and a score built from it would make the test invalid. "
@@ -35,7 +44,9 @@ def role_error(subject: str, role: str) -> DataError:
     )
 
 
-def refuse_disguised(study: Study, values: Floats, subject: str, spared: str | None = None) -> None:
+def refuse_disguised(
+    study: Guarded, values: Floats, subject: str, spared: str | None = None
+) -> None:
     """Refuse one value a unit that is the treatment, an outcome or a dose in another form.
 
     That is a multiple of one of them plus a constant for each set, or a monotone function of one
@@ -43,7 +54,7 @@ def refuse_disguised(study: Study, values: Floats, subject: str, spared: str | N
     So is a copy of the column whose role is `spared`.
     """
     sets = study.sets
-    for role, column in _guarded(study):
+    for role, column in study._guarded():
         if role == spared or _orders_differently(sets, values, column):
             continue
         target = column.astype(float)
@@ -54,7 +65,7 @@ def refuse_disguised(study: Study, values: Floats, subject: str, spared: str | N
             raise role_error(subject, f"{role} in another form")
 
 
-def refuse_column(study: Study, column: Column, spared: str | None = None) -> None:
+def refuse_column(study: Guarded, column: Column, spared: str | None = None) -> None:
     """Refuse a column of any type that has a role, or is a copy of one that has."""
     table = study._table
     role = study._roles.get(column) if np.isscalar(column) else None
@@ -66,16 +77,6 @@ def refuse_column(study: Study, column: Column, spared: str | None = None) -> No
         forms = [(codes == code) * 1.0 for code in range(len(labels)) if len(labels) <= _FEW_LABELS]
     for values in forms:
         refuse_disguised(study, values, describe(column), spared)
-
-
-def _guarded(study: Study) -> Iterator[tuple[str, NDArray[Any]]]:
-    """The treatment and all that it affects, each with its role."""
-    yield "treatment", study.treatment
-    if not study.assignment_design.two_armed:
-        yield "treatment", study.exposure
-    yield "outcome", study.outcome
-    for name in study.affected:
-        yield study._roles[name], study.column(name)
 
 
 def _orders_differently(sets: Sets, values: Floats, target: NDArray[Any]) -> bool:

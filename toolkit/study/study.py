@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -14,8 +14,13 @@ from toolkit.arrays import Booleans, Floats, Integers, read_only
 from toolkit.errors import DataError, UnsupportedError
 from toolkit.reading.audits.mislabelling import suspect_labels
 from toolkit.reading.columns.covariates import as_scores, encode
-from toolkit.reading.columns.table import Column, Table, describe
-from toolkit.reading.layouts.shapes import ShapeReaders
+from toolkit.reading.columns.table import Column, Table, describe, with_covariates
+from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.layouts.counts import read_pairs, read_strata
+from toolkit.reading.layouts.differences import read_differences
+from toolkit.reading.layouts.matches import read_matches
+from toolkit.reading.layouts.matrices import read_outcomes
+from toolkit.reading.roster import Roster
 from toolkit.study import roles
 from toolkit.study.description import summarize_study
 from toolkit.study.designs.design import AssignmentDesign
@@ -26,7 +31,7 @@ from toolkit.validators import as_names
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
-class Study(ShapeReaders):
+class Study:
     """Units with a treatment and an outcome, grouped into matched sets or strata.
 
     It holds the data of an `Analysis`, checked once and then fixed. Build one with the reader that
@@ -91,6 +96,280 @@ class Study(ShapeReaders):
 
     def __repr__(self) -> str:
         return f"Study({len(self):,} units, {len(self.sets):,} sets, {self.design})"
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        treatment: str,
+        outcome: str,
+        sets: str | Sequence[str] | None,
+        *,
+        treated: object = None,
+        unit: str | None = None,
+        drop_missing: bool | str | Sequence[str] = False,
+        unmatched: object = None,
+        frequency: str | None = None,
+    ) -> Self:
+        """Read a study from a table with one row a unit, in any order.
+
+        Rows with no set label, and sets with one arm, are left out with one `DataWarning`. Others
+        say if rows seem to be reused, or if a label seems not to stand for one set.
+
+        Parameters
+        ----------
+        frame : pandas or polars data frame, or dict of arrays
+            Copied, never changed. Its other columns can serve as scores and covariates.
+        treatment, outcome : str
+            Column names. The outcome must hold numbers, booleans or times, which become days.
+        sets : str, list of str or None
+            The column of set labels, or several, as in ``["site", "set"]`` for labels that are
+            unique only within a site. With None all rows form one stratum, as unmatched data do.
+        treated : optional
+            The label of the treated arm, unless the column holds 0/1 or booleans.
+        unit : str, optional
+            A column that identifies units, so that matching with replacement is refused.
+        drop_missing : bool or list of str
+            True leaves out rows that miss the treatment or the outcome. A list also leaves out
+            those that miss any of these columns, such as a balance score.
+        unmatched : label or list of them, optional
+            Set labels, such as 0 or -1, that mean no set. They refer to the last of `sets`.
+        frequency : str, optional
+            A column that says how many units of its stratum each row stands for.
+
+        Examples
+        --------
+        Two pairs, whose labels begin again in each site:
+
+        >>> from toolkit import Study
+        >>> frame = {"site": list("aabb"), "set": [1] * 4, "z": [1, 0, 0, 1], "y": [3, 1, 0, 2]}
+        >>> Study.from_frame(frame, "z", "y", ["site", "set"])
+        Study(4 units, 2 sets, pairs)
+
+        The sites as strata, with each row standing for several units:
+
+        >>> Study.from_frame(frame | {"n": [2, 5, 1, 3]}, "z", "y", "site", frequency="n")
+        Study(11 units, 2 sets, strata)
+        """
+        table = Table.read(frame)
+        enrolment = Enrolment(table, treatment, outcome, treated, unit, drop_missing, frequency)
+        return cls._of(enrolment.by_labels(sets, unmatched))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        treatment: ArrayLike,
+        outcome: ArrayLike,
+        sets: ArrayLike,
+        *,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        treated: object = None,
+        unit: ArrayLike | None = None,
+        drop_missing: bool | str | Sequence[str] = False,
+        unmatched: object = None,
+    ) -> Self:
+        """Read a study from equally long arrays, with one entry a unit.
+
+        They become the columns "treatment", "outcome" and "sets" of the study's frame.
+
+        Parameters
+        ----------
+        treatment, outcome, sets : array
+            Each unit's arm, its outcome and the label of its set.
+        covariates : dict or data frame, optional
+            More columns, by name.
+        unit : array, optional
+            What identifies each unit, so that matching with replacement is refused.
+        treated, drop_missing, unmatched
+            As in `from_frame`.
+
+        Examples
+        --------
+        >>> from toolkit import Study
+        >>> z, y, sets = [1, 0, 0, 1, 0], [5.0, 3.1, 2.2, 4.4, 4.0], [1, 1, 1, 2, 2]
+        >>> Study.from_arrays(z, y, sets, covariates={"age": [61, 60, 63, 45, 44]})
+        Study(5 units, 2 sets, one-to-many)
+        """
+        columns = {"treatment": treatment, "outcome": outcome, "sets": sets}
+        if unit is not None:
+            columns["unit"] = unit
+        return cls.from_frame(
+            with_covariates(columns, covariates),
+            "treatment",
+            "outcome",
+            "sets",
+            treated=treated,
+            unit=None if unit is None else "unit",
+            drop_missing=drop_missing,
+            unmatched=unmatched,
+        )
+
+    @classmethod
+    def from_differences(
+        cls,
+        differences: ArrayLike,
+        *,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        drop_missing: bool | str | Sequence[str] = False,
+    ) -> Self:
+        r"""Read pairs from their treated-minus-control differences, of covariates too.
+
+        Pair $i$, with difference $d_i$, becomes rows $2i$ (treated) and $2i + 1$ (control), which
+        hold $d_i / 2$ and $-d_i / 2$. Unlike a control fixed at zero, that does not mark the arm.
+
+        Parameters
+        ----------
+        differences : array
+            The outcome's difference in each pair.
+        covariates : dict or data frame, optional
+            Other columns' differences, by name.
+        drop_missing : bool or list of str
+            True leaves out pairs whose difference is missing. A list also leaves out those that
+            miss any of these covariates.
+
+        Examples
+        --------
+        >>> from toolkit import Study
+        >>> study = Study.from_differences([3, -1], covariates={"age": [2, 4]})
+        >>> study.outcome.tolist(), study.column("age").tolist()
+        ([1.5, -1.5, -0.5, 0.5], [1.0, -1.0, 2.0, -2.0])
+        """
+        return cls._of(read_differences(differences, covariates, drop_missing))
+
+    @classmethod
+    def from_matrix(
+        cls,
+        outcomes: Any,
+        *,
+        covariates: Mapping[str, Any] | None = None,
+        treated_first: ArrayLike = True,
+        frequency: ArrayLike | None = None,
+        drop_missing: bool | str | Sequence[str] = False,
+    ) -> Self:
+        """Read matched sets from a matrix with one row a set, the treated unit first.
+
+        The cells, row by row, become the rows of the study's frame, so that
+        ``result.probabilities.reshape(outcomes.shape)`` lines up with the matrix.
+
+        Parameters
+        ----------
+        outcomes : array, data frame or list of rows
+            Outcomes and nothing else. A short set has missing cells, or a shorter row.
+        covariates : dict, optional
+            Matrices of the same shape, by name.
+        treated_first : bool, or one for each set
+            False for a set of a full match in which the first unit is the only control.
+        frequency : array, optional
+            How many sets each row stands for. The rows are first repeated that often.
+        drop_missing : bool or list of str
+            As in `from_frame`. A missing first cell is an error without it.
+
+        Examples
+        --------
+        >>> from toolkit import Study
+        >>> Study.from_matrix([[5.0, 3.1, 2.2], [4.4, 4.0, None]])
+        Study(5 units, 2 sets, one-to-many)
+        """
+        return cls._of(read_outcomes(outcomes, covariates, treated_first, frequency, drop_missing))
+
+    @classmethod
+    def from_counts(
+        cls,
+        table: ArrayLike | None = None,
+        *,
+        discordant: ArrayLike | None = None,
+        concordant: ArrayLike | None = None,
+    ) -> Self:
+        """Read a study with a 0/1 outcome from counts: of strata, or of pairs.
+
+        For a column of counts, see the `frequency` of `from_frame` and of `from_matrix`.
+
+        Parameters
+        ----------
+        table : array of shape (2, 2, K)
+            Treatment by outcome by stratum, as in R. ``table[:, :, k]`` has the treated in its
+            first row and the events in its first column.
+        discordant : (int, int)
+            The pairs in which only the treated unit had the event, and only the control.
+        concordant : (int, int), optional
+            The pairs in which both had it, and neither. The sharp null of no effect does not
+            need them. An average effect does: it is the average over the pairs given.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from toolkit import Study
+        >>> Study.from_counts(discordant=(30, 12))
+        Study(84 units, 42 sets, pairs)
+        >>> Study.from_counts(np.dstack([[[8, 2], [5, 5]], [[6, 4], [3, 7]]]))
+        Study(40 units, 2 sets, strata)
+        """
+        if (table is None) == (discordant is None) or not (table is None or concordant is None):
+            raise ValueError("Give either a table of strata or discordant=(...) pairs, not both.")
+        if table is not None:
+            return cls._of(read_strata(table))
+        study = cls._of(read_pairs(discordant, concordant))
+        return attrs.evolve(study, lacks_concordant_pairs=concordant is None)
+
+    @classmethod
+    def from_matches(
+        cls,
+        frame: Any,
+        treatment: str,
+        outcome: str,
+        matches: Any,
+        *,
+        treated: object = None,
+        unit: str | None = None,
+        drop_missing: bool | str | Sequence[str] = False,
+        unmatched: object = None,
+    ) -> Self:
+        """Read a study from the table that was matched, and a table of who was matched to whom.
+
+        A control that is used twice is refused. Rows that are in no match are left out.
+
+        Parameters
+        ----------
+        frame, treatment, outcome, treated, drop_missing
+            As in `from_frame`. The treatment is checked against the matches.
+        matches : array, data frame or list of rows
+            Each row has a treated unit and then its controls, with missing cells if it is short.
+            Rows for the same treated unit make one set, so (treated, control) rows will do.
+        unit : str, optional
+            The column of `frame` to which the entries refer. By default they are labels of a
+            pandas frame's index, or positions from 0 in any other frame.
+        unmatched : label or list of them, optional
+            Entries, such as -1, that mean no control.
+
+        Examples
+        --------
+        >>> from toolkit import Study
+        >>> frame = {"id": list("abcde"), "z": [1, 1, 0, 0, 0], "y": [4, 6, 3, 5, 1]}
+        >>> Study.from_matches(frame, "z", "y", [(0, 2), (0, 4), (1, 3)])
+        Study(5 units, 2 sets, one-to-many)
+        >>> Study.from_matches(frame, "z", "y", [["a", "c", "e"], ["b", "d"]], unit="id")
+        Study(5 units, 2 sets, one-to-many)
+        """
+        enrolment = Enrolment(Table.read(frame), treatment, outcome, treated, unit, drop_missing)
+        return cls._of(read_matches(enrolment, matches, unmatched))
+
+    @classmethod
+    def _of(cls, roster: Roster) -> Self:
+        fields = attrs.asdict(roster, recurse=False)
+        return cls(sets=Sets(fields.pop("sizes"), fields.pop("labels")), **fields)
+
+    def _roster(self) -> Roster:
+        return Roster(
+            table=self._table,
+            rows=self.rows,
+            treatment=self.treatment,
+            outcome=self.outcome,
+            sizes=self.sets.sizes,
+            labels=self.sets.labels,
+            left_out=self.left_out,
+            roles=self._roles,
+            set_columns=self._set_columns,
+        )
 
     @cached_property
     def assignment_design(self) -> AssignmentDesign:
@@ -333,11 +612,14 @@ class Study(ShapeReaders):
             raise roles.role_error(describe(name), self._roles[name])
         return names
 
-    def _other_columns(self) -> Iterator[tuple[Any, Any]]:
-        """The frame's columns, less the treatment, the outcome and the set labels."""
-        for name, column in self._table.frame.items():
-            if name not in self._roles and name not in self._set_columns:
-                yield name, column
+    def _guarded(self) -> Iterator[tuple[str, NDArray[Any]]]:
+        """The treatment and all that it affects, each with its role."""
+        yield "treatment", self.treatment
+        if not self.assignment_design.two_armed:
+            yield "treatment", self.exposure
+        yield "outcome", self.outcome
+        for name in self.affected:
+            yield self._roles[name], self.column(name)
 
     def to_rows(self, values: NDArray[Any]) -> Floats:
         """Put one value a unit back in the frame's order, with nan in the rows left out.
@@ -557,7 +839,7 @@ class Study(ShapeReaders):
         needs = "pairs" if pairs else "matched sets, with one treated unit or one control each"
         if not self.is_matched.all() and self._set_columns:
             # A model for strata would accept mislabelled sets, and could find a false effect.
-            check = suspect_labels(self) or (
+            check = suspect_labels(self._roster()) or (
                 "If the data were matched, check the labels: those that begin again in each site "
                 'need sets=["site", "set"], and one that unmatched rows share needs unmatched=.'
             )
@@ -578,4 +860,4 @@ class Study(ShapeReaders):
         0        1         1     2
         1        1         2     1
         """
-        return summarize_study(self)
+        return summarize_study(self.design, self.sets.sizes, self.treated_counts, self.left_out)

@@ -4,20 +4,15 @@ Units that were never matched to each other then pass for a stratum, and whateve
 passes for an effect.
 """
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from toolkit.arrays import Booleans, Integers
 from toolkit.errors import first_few
 from toolkit.reading.columns.cells import as_text, distinct_cells
+from toolkit.reading.roster import Roster
 from toolkit.reading.selection import smaller_arms
-
-if TYPE_CHECKING:
-    from toolkit.study.study import Study
 
 # Labels that matching programs and people give to the rest, perhaps after a site's.
 _MEANS_NONE = re.compile(
@@ -28,82 +23,83 @@ _EXAMINED = 1000  # Only the largest sets are read for such labels.
 _MANY_SETS = 10
 
 
-def suspect_labels(study: Study) -> str | None:
+def suspect_labels(roster: Roster) -> str | None:
     """Say what seems wrong with the set labels, and how to put it right, if anything does."""
-    if (site := _colliding_column(study)) is not None:
+    if (site := _colliding_column(roster)) is not None:
         return (
             f"The sets come apart into matched sets by column {site!r}, as if their labels began "
             f"again in each {site}. If so, use Study.from_frame with "
-            f"sets={[site, *study._set_columns]}."
+            f"sets={[site, *roster.set_columns]}."
         )
-    if (pooled := _pooled_leftovers(study)).any():
-        sizes, labels = study.sets.sizes, study.sets.labels[pooled].tolist()
+    if (pooled := _pooled_leftovers(roster)).any():
+        sizes, labels = roster.sizes, roster.labels[pooled].tolist()
         # The option names labels of the last column.
         own = labels
-        if len(study._set_columns) > 1:
-            own = study.labels(study._set_columns[-1])[study.sets.edges[:-1][pooled]].tolist()
+        if len(roster.set_columns) > 1:
+            rows = roster.rows[pooled[roster.index]]
+            own = roster.table.labels(roster.set_columns[-1], rows)[1].tolist()
         return (
             f"The {sizes[pooled].sum():,} units labelled {first_few(labels)} are unlike the other "
             f"sets, which have at most {sizes[~pooled].max():,}. If they are rows that were not "
-            f"matched, leave them out with unmatched={list(dict.fromkeys(own))}."
+            f"matched, leave them out with unmatched={own}."
         )
     return None
 
 
-def _pooled_leftovers(study: Study) -> Booleans:
+def _pooled_leftovers(roster: Roster) -> Booleans:
     """Which sets look like unmatched rows under one label.
 
     The more a label suggests that, the less its set needs to differ from the others.
     """
-    sets, sizes, is_matched = study.sets, study.sets.sizes, study.is_matched
+    sizes, is_matched = roster.sizes, roster.is_matched
     if sizes.min() == sizes.max() and is_matched.all():
-        return np.zeros(len(sets), dtype=bool)
+        return np.zeros(len(sizes), dtype=bool)
     largest = np.argpartition(-sizes, min(_EXAMINED, len(sizes) - 1))[:_EXAMINED]
     means_none, zero = np.zeros((2, len(sizes)), dtype=bool)
     for i in largest.tolist():
-        text = as_text(sets.labels[i])
+        text = as_text(roster.labels[i])
         means_none[i], zero[i] = bool(_MEANS_NONE.fullmatch(text)), bool(_ZERO.fullmatch(text))
 
     # Labels that count from 0 are common, so it takes many sets to make a small one odd.
-    zero_as_stratum = 0 if len(sets) > 3 * _MANY_SETS else 2
+    zero_as_stratum = 0 if len(sizes) > 3 * _MANY_SETS else 2
     alone = (sizes == sizes.max()) & (np.sum(sizes == sizes.max()) == 1)
     return (
-        _outgrow(study, means_none, fewest=3, matched=0, even=1.5, mixed=2)
-        | _outgrow(study, zero, fewest=_MANY_SETS, matched=zero_as_stratum, even=2, mixed=10)
-        | _outgrow(study, alone, fewest=_MANY_SETS, matched=4, even=5, mixed=np.inf)
+        _outgrow(roster, means_none, fewest=3, matched=0, even=1.5, mixed=2)
+        | _outgrow(roster, zero, fewest=_MANY_SETS, matched=zero_as_stratum, even=2, mixed=10)
+        | _outgrow(roster, alone, fewest=_MANY_SETS, matched=4, even=5, mixed=np.inf)
     )
 
 
 def _outgrow(
-    study: Study, suspects: Booleans, *, fewest: int, matched: float, even: float, mixed: float
+    roster: Roster, suspects: Booleans, *, fewest: int, matched: float, even: float, mixed: float
 ) -> Booleans:
     """The suspects that are so many times the largest of the rest, of which there are `fewest`.
 
     The factor is `matched` for a stratum among matched sets, `even` among sets of one size, and
     `mixed` otherwise.
     """
-    sizes, rest = study.sets.sizes, study.sets.sizes[~suspects]
+    sizes, rest = roster.sizes, roster.sizes[~suspects]
     if len(rest) < fewest or not suspects.any():
         return np.zeros(len(sizes), dtype=bool)
     factor = even if rest.min() == rest.max() else mixed
-    stands_alone = study.is_matched[~suspects].all() & ~study.is_matched
+    stands_alone = roster.is_matched[~suspects].all() & ~roster.is_matched
     return suspects & (sizes >= np.where(stands_alone, matched, factor) * rest.max())
 
 
-def _colliding_column(study: Study) -> object | None:
+def _colliding_column(roster: Roster) -> object | None:
     """A column, such as the site, within which the strata come apart into matched sets."""
-    sets, rows, is_matched = study.sets, study.rows, study.is_matched
+    sizes, index, is_matched = roster.sizes, roster.index, roster.is_matched
     strata = np.flatnonzero(~is_matched)
-    if not len(strata) or len(sets) == 1:
+    if not len(strata) or len(sizes) == 1:
         return None
     # Nearly every column fails on the first few strata.
-    first = np.isin(sets.index, strata[np.argsort(sets.sizes[strata])[:5]])
-    everywhere = ~is_matched[sets.index]
+    first = np.isin(index, strata[np.argsort(sizes[strata])[:5]])
+    everywhere = ~is_matched[index]
     found = {}
-    for name, column in study._other_columns():
+    for name, column in roster.other_columns():
         for units, fewest in ((first, 1), (everywhere, _MANY_SETS)):
-            sites = distinct_cells(column.iloc[rows[units]])[0] + 1
-            if not _comes_apart(sets.index[units], sites, study.treatment[units], fewest):
+            sites = distinct_cells(column.iloc[roster.rows[units]])[0] + 1
+            if not _comes_apart(index[units], sites, roster.treatment[units], fewest):
                 break
         else:
             found[name] = sites.max()

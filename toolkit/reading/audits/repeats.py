@@ -4,18 +4,14 @@ Rows also repeat by chance, the more often the coarser the data. How often is ju
 pairs of rows that nearly repeat.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.reading.columns.cells import distinct_cells
-
-if TYPE_CHECKING:
-    from toolkit.study.study import Study
+from toolkit.reading.roster import Roster
 
 Hashes = NDArray[np.uint64]
 
@@ -23,16 +19,29 @@ _CHANCE = 1e-3  # Repeats that are less likely than this are reported.
 _MOST_COPIES = 3  # No row counts for more, since many may sit at a floor or a ceiling.
 
 
-def repeated_rows(study: Study) -> Integers:
+def suspect_repeats(roster: Roster) -> str | None:
+    """Say which units seem to be in several sets, and what to do about it, if any do."""
+    if len(roster.sizes) == 1 or not len(repeated := _repeated_rows(roster)):
+        return None
+    return (
+        f"{len(repeated):,} rows recur in other sets with every other column the same: "
+        f"{roster.table.name_rows(repeated)}. If units were reused, as controls are in "
+        "matching with replacement, p-values are too small: match without replacement. If "
+        "they are different units, add a column that identifies them. Named with unit=, it "
+        "makes any reuse an error."
+    )
+
+
+def _repeated_rows(roster: Roster) -> Integers:
     """The rows that recur in another set with all else the same, unless chance explains them."""
-    rows, outcome = study.rows, study.outcome
+    rows, outcome = roster.rows, roster.outcome
     nothing = rows[:0]
     if np.diff(np.sort(outcome)).all():
         return nothing
     others: list[Floats] = []
-    columns = [_mixed(study.treatment * 1.0, 0), _mixed(outcome + 0.0, 1)]
+    columns = [_mixed(roster.treatment * 1.0, 0), _mixed(outcome + 0.0, 1)]
     whole = columns[0] + columns[1]
-    for _, column in study._other_columns():
+    for _, column in roster.other_columns():
         others.append(_comparable(column, rows))
         columns.append(_mixed(others[-1], len(columns)))
         whole += columns[-1]
@@ -45,7 +54,7 @@ def repeated_rows(study: Study) -> Integers:
         if _may_be_chance(repeats, expected):
             return nothing
         expected = max(expected, _expected_pairs(column, whole, repeats, unseen=0))
-    arms = whole[study.treatment], whole[~study.treatment]
+    arms = whole[roster.treatment], whole[~roster.treatment]
     if all(len(_counts(arm)) < len(arm) / 2 for arm in arms):
         return nothing
     # If none does, the outcome or the covariates must show that they are fine. Those count as
@@ -59,16 +68,16 @@ def repeated_rows(study: Study) -> Integers:
     blocks = [response, covariates] if covariates.any() else [response]
     expected = max(expected, min(_expected_pairs(b, whole, repeats, unseen=1) for b in blocks))
     # A control written as zeros throughout is how people enter differences.
-    evidence, recurring = _recurring(study, whole, np.any([outcome, *others], axis=0))
+    evidence, recurring = _recurring(roster, whole, np.any([outcome, *others], axis=0))
     return nothing if _may_be_chance(evidence, expected) else rows[np.isin(whole, recurring)]
 
 
-def _recurring(study: Study, whole: Hashes, counted: Booleans) -> tuple[float, Hashes]:
+def _recurring(roster: Roster, whole: Hashes, counted: Booleans) -> tuple[float, Hashes]:
     """How many repeats speak for reuse, and the hashes that are in several sets."""
-    once_a_set = np.unique(whole + _mixed(study.sets.index * 1.0, -1), return_index=True)[1]
+    once_a_set = np.unique(whole + _mixed(roster.index * 1.0, -1), return_index=True)[1]
     units = once_a_set[counted[once_a_set]]
     distinct, first, sets = np.unique(whole[units], return_index=True, return_counts=True)
-    in_arm = np.bincount(study.treatment[units[first]], np.minimum(sets - 1, _MOST_COPIES), 2)
+    in_arm = np.bincount(roster.treatment[units[first]], np.minimum(sets - 1, _MOST_COPIES), 2)
     # Chance repeats rows of both arms, and matching with replacement only those of one.
     return max(1, in_arm.max() / (1 + in_arm.min())), distinct[sets > 1]
 

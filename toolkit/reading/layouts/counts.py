@@ -6,24 +6,28 @@ import numpy as np
 
 from toolkit.arrays import Integers
 from toolkit.errors import DataError
+from toolkit.reading.columns.frequencies import read_frequencies
 from toolkit.reading.columns.table import Table
-from toolkit.reading.layouts.frequencies import read_frequencies
+from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.layouts.matrices import read_outcomes
+from toolkit.reading.roster import Roster
 
-PAIRS = np.array([[1, 0], [0, 1], [1, 1], [0, 0]])
-"""The outcomes of the treated unit and the control, in the order that `of_pairs` counts them."""
+# The outcomes of the treated unit and the control: the discordant pairs, then the concordant.
+_PAIRS = np.array([[1, 0], [0, 1], [1, 1], [0, 0]])
 
 
-def of_pairs(discordant: Any, concordant: Any) -> Integers:
-    """How often each kind of pair occurred."""
+def read_pairs(discordant: Any, concordant: Any) -> Roster:
+    """Repeat each kind of pair as often as it occurred."""
     given = {"discordant": discordant, "concordant": (0, 0) if concordant is None else concordant}
     for name, values in given.items():
         if np.shape(values) != (2,):
             raise DataError(f"{name} must be two counts of pairs; got {values!r:.80}.")
-    return np.concatenate([_counts(name, values) for name, values in given.items()])
+    frequency = np.concatenate([_counts(name, values) for name, values in given.items()])
+    return read_outcomes(_PAIRS, None, True, frequency, drop_missing=False)
 
 
-def of_strata(table: Any) -> tuple[Table, Integers]:
-    """One row for each unit of a 2 x 2 x K table, and its stratum."""
+def read_strata(table: Any) -> Roster:
+    """Make a row for each unit of a 2 x 2 x K table."""
     shape = np.shape(table)
     if shape == (2, 2):
         raise DataError(
@@ -38,7 +42,9 @@ def of_strata(table: Any) -> tuple[Table, Integers]:
         )
     counts = _counts("table", table).reshape(shape).transpose(2, 0, 1)
     stratum, arm, result = np.repeat(np.indices(counts.shape).reshape(3, -1), counts.ravel(), 1)
-    return Table.read({"treatment": 1 - arm, "outcome": 1 - result, "sets": stratum}), stratum
+    units = Table.read({"treatment": 1 - arm, "outcome": 1 - result, "sets": stratum})
+    labels = np.arange(stratum.max(initial=0) + 1)
+    return Enrolment(units, "treatment", "outcome").build(stratum, labels, may_repeat=True)
 
 
 def _counts(name: str, values: Any) -> Integers:

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from toolkit.arrays import Booleans, Integers
 from toolkit.errors import DataError, first_few
 from toolkit.reading.columns.cells import as_text
+from toolkit.reading.columns.set_labels import read_sets
 from toolkit.reading.columns.table import Table
 from toolkit.reading.enrolment import Enrolment
 from toolkit.reading.layouts.matrices import cells_of, read_matrix
-from toolkit.reading.layouts.set_labels import read_sets
+from toolkit.reading.roster import Roster
 from toolkit.reading.selection import WITH_REPLACEMENT
 
 _REFERENCE = (
@@ -21,10 +22,8 @@ _REFERENCE = (
 )
 
 
-def read_matches(
-    enrolment: Enrolment, matches: Any, unmatched: object
-) -> tuple[Integers, NDArray[Any]]:
-    """Number each row's set, with -1 for a row in no match. A set has its treated unit's name."""
+def read_matches(enrolment: Enrolment, matches: Any, unmatched: object) -> Roster:
+    """List the units that are in a match. A set has its treated unit's name."""
     wide = read_matrix(matches, "matches")
     cells = Table.read({"matches": cells_of(wide, np.arange(len(wide)))})
     codes, names = read_sets(cells, "matches", unmatched=unmatched)
@@ -56,7 +55,7 @@ def read_matches(
         )
     sets = np.full(len(enrolment.table), -1)
     sets[rows] = leads
-    return sets, names
+    return enrolment.build(sets, names, no_set="in no match")
 
 
 def _find(enrolment: Enrolment, entries: NDArray[Any]) -> Integers:

@@ -1,15 +1,16 @@
 """Data with one row a set, turned into a table with one row a unit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from toolkit.arrays import Booleans, Floats, Integers
+from toolkit.arrays import Floats, Integers
 from toolkit.errors import DataError, DataWarning, warn
+from toolkit.reading.columns.frequencies import read_frequencies
 from toolkit.reading.columns.table import Table, as_columns, with_covariates
-from toolkit.reading.layouts.frequencies import read_frequencies
+from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.roster import Roster
 
 _FEWEST_NUMBERED = 6  # Fewer outcomes may count upwards by chance.
 
@@ -49,15 +50,14 @@ def cells_of(frame: Any, rows: Integers) -> Any:
     return pd.concat(columns, ignore_index=True).iloc[places.ravel()].reset_index(drop=True)
 
 
-def unfold(
+def read_outcomes(
     outcomes: Any,
     covariates: Mapping[str, Any] | None,
     treated_first: Any,
     frequency: Any,
-    *,
-    may_miss: bool,
-) -> tuple[Table, Integers, NDArray[Any], Booleans]:
-    """One row for each cell; its set; the sets' labels; and whether the cell holds a unit."""
+    drop_missing: bool | str | Sequence[str],
+) -> Roster:
+    """Make a row of each cell of a matrix that has one row a set."""
     import pandas as pd
 
     wide = Table(read_matrix(outcomes, "outcomes"))
@@ -98,35 +98,15 @@ def unfold(
     # A cell with a covariate is a unit whose outcome is missing, not a gap.
     present = np.any([~table.missing(name, cells) for name in ("outcome", *others)], axis=0)
     headless = np.flatnonzero(leads & ~present & present.reshape(-1, width).any(axis=1)[codes])
-    if len(headless) and not may_miss:
+    if len(headless) and not drop_missing:
         raise DataError(
             f"The first unit's outcome is missing in {table.name_rows(headless)}. Put the treated "
             "units first. If they are, leave such sets out with drop_missing=['outcome']."
         )
     present[headless] = True
     labels = np.asarray(wide.frame.index) if frequency is None else np.arange(len(rows))
-    return table, codes, labels, present
-
-
-def halve(differences: Any, covariates: Mapping[str, Any] | None, *, may_miss: bool) -> Table:
-    """Two rows for each pair, with plus and minus half of each of its differences."""
-    table = Table.read(with_covariates({"differences": differences}, covariates))
-    pairs = np.arange(len(table))
-
-    def halves(name: str) -> Floats:
-        complete = name == "differences" and not may_miss
-        present = pairs if complete else pairs[~table.missing(name, pairs)]
-        values = np.full(len(pairs), np.nan)
-        values[present] = table.numbers(name, present)
-        return np.outer(values, [0.5, -0.5]).ravel()
-
-    columns = {name: halves(name) for name in table.frame.columns}
-    own = {
-        "treatment": np.tile([True, False], len(pairs)),
-        "outcome": columns.pop("differences"),
-        "sets": np.repeat(pairs, 2),
-    }
-    return Table.read(with_covariates(own, columns))
+    enrolment = Enrolment(table, "treatment", "outcome", drop_missing=drop_missing)
+    return enrolment.build(codes, labels, filled=present, may_repeat=frequency is not None)
 
 
 def _doubt_numbering(columns: list[tuple[Any, Floats]]) -> None:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from toolkit.arrays import Booleans, Integers
+from toolkit.arrays import Integers
 from toolkit.errors import DataError, first_few
 from toolkit.reading.columns.table import Column, Table, describe
-from toolkit.reading.selection import smaller_arms
 
 _MOST_UNITS = 20_000_000
 
@@ -27,18 +26,3 @@ def read_frequencies(table: Table, column: Column, rows: Integers) -> Integers:
             f"{_MOST_UNITS:,}, since each is held in memory."
         )
     return counts.astype(np.intp)
-
-
-def refuse_counts_of_sets(codes: Integers, treatment: Booleans, counts: Integers) -> None:
-    """Refuse what looks like the number of times each matched set occurred.
-
-    Read as counts of units, thirty like pairs would be one stratum, and far stronger evidence.
-    """
-    _, first, sets = np.unique(codes, return_index=True, return_inverse=True)
-    matched = smaller_arms(sets, treatment) <= 1
-    if matched.all() and counts.max() > 1 and (counts == counts[first][sets]).all():
-        raise DataError(
-            "frequency is the same for all the rows of each matched set, so it seems to count "
-            "sets, but here it counts the units of a stratum. To count sets, use "
-            "Study.from_matrix(..., frequency=) with one row a set."
-        )
