@@ -13,6 +13,11 @@ def compiled(function: _Function) -> _Function:
     so keep kernels in a module that is imported when first needed. Division by zero gives infinity
     or nan, as in numpy.
 
+    numba renews its cache only when the kernel's own file changes. It does not notice a change to a
+    global that the kernel reads, or to a function in another file that the kernel calls, and goes
+    on using the old ones. So pass such values as arguments, and keep kernels that call each other
+    in one file. Otherwise delete the ``.nbi`` and ``.nbc`` files in ``__pycache__`` after a change.
+
     Parameters
     ----------
     function : callable
