@@ -23,6 +23,7 @@ _PER_COORDINATE = 1e-7
 # model, which is the safe side, so we bear this much and say so. More attempts do not help.
 _TOLERABLE_IF_CURVED, _ANSWERS_IF_CURVED = 1e-2, 3
 _SLACKS = (1e-6, 1e-4)
+_SCS_INTERRUPTED = -5
 
 _OVERSTEPPED = (
     "The back end could not keep closely to the model's curved constraints, which may leave almost "
@@ -79,6 +80,9 @@ def solve_quietly(problem: Any, backend: str, **settings: Any) -> None:
 def _unpack(problem: Any, raw: Any, chain: Any, inverse_data: Any) -> None:
     import cvxpy as cp
 
+    # SCS takes Ctrl-C for itself, and cvxpy would report that as a failure to be tried again.
+    if chain.solver.name() == "SCS" and raw["info"]["status_val"] == _SCS_INTERRUPTED:
+        raise KeyboardInterrupt
     solution = chain.invert(raw, inverse_data)
     if solution.status in cp.settings.ERROR:
         raise cp.SolverError(f"Solver {chain.solver.name()!r} failed.")

@@ -89,6 +89,21 @@ def test_an_inaccurate_solve_shows_in_the_status_and_draws_no_warning():
         problem.solve("SCS", max_iters=5)
 
 
+def test_an_interrupt_that_scs_catches_is_raised_and_not_tried_again(analysis, monkeypatch):
+    import scs
+
+    solve = scs.solve
+
+    def interrupted(*arguments, **settings):
+        answer = solve(*arguments, **settings)
+        answer["info"]["status_val"] = scs.SIGINT
+        return answer
+
+    monkeypatch.setattr(scs, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        attrs.evolve(analysis, solver=Conic("SCS")).test()
+
+
 def test_mosek_without_a_licence_gives_a_clear_error(analysis, monkeypatch, tmp_path):
     pytest.importorskip("mosek")
     monkeypatch.setenv("MOSEKLM_LICENSE_FILE", str(tmp_path / "absent.lic"))
