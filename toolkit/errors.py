@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 PACKAGES = ("toolkit", "toolkit_balance", "toolkit_models")
 
@@ -149,7 +150,24 @@ class ApproximationWarning(ToolkitWarning):
     """
 
 
-_silenced: ContextVar[tuple[type[ToolkitWarning], ...]] = ContextVar("silenced", default=())
+Filters = tuple[tuple[str, Any, frozenset[str], Any, int], ...]
+"""As in ``warnings.filters``, with categories by name, since a worker may lack their modules."""
+
+held_back: ContextVar[tuple[type[ToolkitWarning], ...]] = ContextVar("held_back", default=())
+"""The categories that `silenced` holds back in this thread."""
+
+lent: ContextVar[Filters] = ContextVar("lent", default=())
+"""The filters of the caller for whom this thread is a worker."""
+
+
+class Lent(type):
+    """The type of a filter's category that covers no warning outside the threads it is lent to."""
+
+    names: frozenset[str]
+    filters: Filters
+
+    def __subclasscheck__(cls, category: type) -> bool:
+        return lent.get() == cls.filters and not cls.names.isdisjoint(_names(category.__mro__))
 
 
 @contextmanager
@@ -171,11 +189,11 @@ def silenced(category: type[ToolkitWarning] = ToolkitWarning) -> Iterator[None]:
     >>> study.left_out
     {'with no set label': 1}
     """
-    token = _silenced.set((*_silenced.get(), category))
+    token = held_back.set((*held_back.get(), category))
     try:
         yield
     finally:
-        _silenced.reset(token)
+        held_back.reset(token)
 
 
 def warn(message: str, category: type[ToolkitWarning]) -> None:
@@ -196,14 +214,52 @@ def warn(message: str, category: type[ToolkitWarning]) -> None:
     >>> str(caught[0].message)
     'Three rows look odd.'
     """
-    if issubclass(category, _silenced.get()):
+    if issubclass(category, held_back.get()):
         return
     frame: FrameType | None = sys._getframe()
     depth = 1
     while frame is not None and _is_internal(frame.f_globals.get("__name__", "attr")):
         frame = frame.f_back
         depth += 1
-    warnings.warn(message, category, stacklevel=depth)
+    # On a worker, a library in another thread may have emptied the shared filters for a moment.
+    action = _action(message, category, frame) if lent.get() and frame else None
+    if action == "error":
+        raise category(message)
+    if action != "ignore":
+        warnings.warn(message, category, stacklevel=depth)
+
+
+def filters_in_force() -> Filters:
+    """This thread's filters: on a worker, those that its task has added and then the caller's."""
+    own, callers = [], lent.get()
+    for action, message, category, module, line in list(warnings.filters):
+        if not isinstance(category, Lent):
+            own.append((action, message, _names(category), module, line))
+        elif getattr(category, "filters", None) == callers:
+            return (*own, *callers)
+    return (*(each for each in own if each not in callers), *callers)
+
+
+def _action(message: str, category: type, frame: FrameType) -> str | None:
+    """What the first filter that matches says, by Python's own rules."""
+    names, module = _names(category.__mro__), frame.f_globals["__name__"]
+    for action, text, covered, place, line in filters_in_force():
+        is_here = _matches(place, module) and line in (0, frame.f_lineno)
+        if is_here and covered & names and _matches(text, message):
+            return action
+    return None
+
+
+def _matches(pattern: Any, text: str) -> bool:
+    return pattern == text if isinstance(pattern, str) else not pattern or bool(pattern.match(text))
+
+
+def _names(categories: Any) -> frozenset[str]:
+    # A script's module has another name in a spawned process.
+    return frozenset(
+        f"{each.__module__.replace('__mp_main__', '__main__')}.{each.__name__}"
+        for each in (categories if isinstance(categories, tuple) else [categories])
+    )
 
 
 def _is_internal(module: str) -> bool:

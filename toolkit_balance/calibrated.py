@@ -1,6 +1,5 @@
 """Balance tests whose limits allow for the imbalance that matching itself makes."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
@@ -18,8 +17,9 @@ from toolkit import (
     UnsupportedError,
     progress,
     validators,
+    warn,
 )
-from toolkit.simulation import Rematched
+from toolkit.simulation import Rematched, in_parallel
 from toolkit_balance.limits import limit
 from toolkit_balance.redraws import Draw, Redraws, keyed
 from toolkit_balance.resemblance import doubts
@@ -149,7 +149,7 @@ class Calibrated(BalanceConstraint):
             "propensities, which is approximate."
         )
         if doubt := " ".join(doubts(study, self.match, draws)):
-            warnings.warn(f"The calibrated limits may be wrong. {doubt}", DataWarning, stacklevel=2)
+            warn(f"The calibrated limits may be wrong. {doubt}", DataWarning)
             caveat += f" They may be wrong. {doubt}"
         return [
             attrs.evolve(
@@ -163,16 +163,16 @@ class Calibrated(BalanceConstraint):
         ]
 
     def _draw(self, study: Study, divide: Callable[[Study], Sequence[Part]]) -> list[Draw]:
-        from joblib import Parallel, delayed
-
         given = self.propensity(study.to_frame()) if callable(self.propensity) else self.propensity
         redraw = Redraws(study, Rematched(study, self.match, given), divide, self.rng)
-        tasks = map(delayed(redraw), range(self.draws))
-        answers = []
         with progress("Calibrating", total=self.draws) as advance:
-            for answer in Parallel(self.n_jobs, return_as="generator")(tasks):
-                answers.append(answer)
-                advance()
+            answers = in_parallel(
+                redraw,
+                range(self.draws),
+                n_jobs=self.n_jobs,
+                on_answer=lambda answer: advance(),
+                return_errors=True,
+            )
         return _successes(answers)
 
 
@@ -185,7 +185,7 @@ def _checked_parts(constraint: BalanceConstraint, study: Study) -> Sequence[Part
 
 
 def _successes(answers: Sequence[Draw | Exception]) -> list[Draw]:
-    """The real study could be matched and scored, so the draws that can be are its like."""
+    """Leave out the draws that failed, since the real study is one that did not."""
     draws = [answer for answer in answers if isinstance(answer, Draw)]
     errors = [answer for answer in answers if not isinstance(answer, Draw)]
     if not errors:
@@ -198,7 +198,7 @@ def _successes(answers: Sequence[Draw | Exception]) -> list[Draw]:
             "values in the unmatched rows too, unless match always leaves those out, and folds or "
             "predictions that belong to the real sets will not do."
         ) from errors[0]
-    warnings.warn(f"{failed}, and were left out. {first}", DataWarning, stacklevel=2)
+    warn(f"{failed}, and were left out. {first}", DataWarning)
     return draws
 
 

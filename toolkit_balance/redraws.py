@@ -1,13 +1,12 @@
 """The studies that matching could have given, and the deviates of balance scores in them."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from toolkit import BalanceScore, Part, Study, ToolkitWarning
+from toolkit import BalanceScore, Part, Study, silenced
 from toolkit.simulation import Rematched
 from toolkit_balance.chances import chance_of_treatment
 
@@ -29,20 +28,17 @@ class Draw:
 
 @attrs.frozen(eq=False)
 class Redraws:
-    """Call it with a draw's number. It returns a failure too, so that the other draws go on."""
+    """Call it with a draw's number to redraw the study and measure its balance."""
 
     study: Study
     generator: Rematched
     divide: Callable[[Study], Sequence[Part]]
     seed: int
 
-    def __call__(self, number: int) -> Draw | Exception:
+    def __call__(self, number: int) -> Draw:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_STREAM, number)))
-        try:
-            with warnings.catch_warnings(action="ignore", category=ToolkitWarning):
-                return self._measure(_without_effects(self.generator(rng), self.study, rng))
-        except Exception as error:
-            return error
+        with silenced():
+            return self._measure(_without_effects(self.generator(rng), self.study, rng))
 
     def _measure(self, drawn: Study) -> Draw:
         chances = chance_of_treatment(drawn, drawn.column(self.generator.propensity))

@@ -1,12 +1,11 @@
 """Signs that redrawn studies did not come about as the real one did."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from toolkit import DataWarning, Study
+from toolkit import DataWarning, Study, silenced
 from toolkit_balance.limits import allowance
 from toolkit_balance.redraws import Draw, counts
 
@@ -43,7 +42,7 @@ def _changed_sets(study: Study, match: Callable[[Any], Any]) -> int:
     """How many of the study's sets `match` divides, leaves out or joins to another."""
     import pandas as pd
 
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with silenced(DataWarning):
         codes = pd.factorize(study.labels(match(study.to_frame())))[0] + 1
     sets = study.sets
     code = sets.max(codes)

@@ -3,6 +3,7 @@
 from toolkit.simulation.design import design_sensitivity
 from toolkit.simulation.null_draws import NullDraws, WorstCase
 from toolkit.simulation.paper import PaperDesign
+from toolkit.simulation.parallel import in_parallel
 from toolkit.simulation.power import power_curve
 from toolkit.simulation.rematched import Rematched
 from toolkit.simulation.runner import read_checkpoint, simulate
@@ -13,6 +14,7 @@ __all__ = [
     "Rematched",
     "WorstCase",
     "design_sensitivity",
+    "in_parallel",
     "power_curve",
     "read_checkpoint",
     "simulate",

@@ -10,7 +10,7 @@ from toolkit.errors import ApproximationWarning, PluginError, warn
 from toolkit.interfaces.parameters import choose
 from toolkit.simulation.limit import Limit, limit_of
 from toolkit.simulation.pooling import pool
-from toolkit.simulation.runner import in_parallel
+from toolkit.simulation.runner import run_tasks
 from toolkit.simulation.runs import Generator, check_functions, require_analysis, stream
 from toolkit.simulation.sections import SECTIONS, Sectioned
 from toolkit.study.study import Study
@@ -93,10 +93,10 @@ def design_sensitivity(
     check_count("runs", runs, least=SECTIONS)
     seed, groups = as_seed(rng), np.array_split(np.arange(runs), SECTIONS)
     draws = [(generator, seed, group.tolist()) for group in groups]
-    sections = list(in_parallel(_draw, draws, "Drawing", n_jobs, progress))
+    sections = run_tasks(_draw, draws, "Drawing", n_jobs, progress)
     studies = [pool(sections), *sections]
     searches = [(*named, parameter, study) for named in analyses.items() for study in studies]
-    limits = list(in_parallel(_limit, searches, "Design sensitivity", n_jobs, progress))
+    limits = run_tasks(_limit, searches, "Design sensitivity", n_jobs, progress)
     shares, rows = np.array([len(group) for group in groups]) / runs, []
     for name, start in zip(analyses, range(0, len(limits), len(studies)), strict=True):
         whole, *parts = limits[start : start + len(studies)]

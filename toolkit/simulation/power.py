@@ -12,6 +12,7 @@ import numpy as np
 from toolkit.analysis import Analysis
 from toolkit.interfaces.parameters import choose
 from toolkit.reports.curves import PowerCurve
+from toolkit.simulation.interrupts import interruptible
 from toolkit.simulation.runner import simulate
 from toolkit.simulation.runs import check_functions, require_analysis, stream
 from toolkit.validators import as_seed, check_count, check_number
@@ -189,8 +190,9 @@ def _examples(
 ) -> dict[str, Any]:
     for run in range(_TRIALS):
         try:
-            study = source(stream(seed, run)).study
-            return {name: analyse(study) for name, analyse in analyses.items()}
+            with interruptible():
+                study = source(stream(seed, run)).study
+                return {name: analyse(study) for name, analyse in analyses.items()}
         except Exception as error:
             failure = error
     failure.add_note(

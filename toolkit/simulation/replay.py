@@ -31,7 +31,7 @@ def resume(
     first = [run for run in finished if run < (_REPLAYED_IN_VERSION_1 if old else REPLAYED)]
     if finished and not first:
         raise _refusal(store, old, "its first runs, which would show otherwise, are missing")
-    for again in list(perform(sorted(first), with_evidence)):
+    for again in perform(sorted(first), with_evidence):
         if difference := _difference(finished[again.run], again):
             raise _refusal(store, old, f"on replaying run {again.run}, {difference}")
     if old:
@@ -42,7 +42,7 @@ def resume(
             "of these has changed, name another file.",
             ToolkitWarning,
         )
-    store.drop_unfinished_line()
+    store.prepare_to_append()
     return finished, with_evidence
 
 
@@ -50,11 +50,11 @@ def _difference(stored: Run, again: Run) -> str | None:
     if stored.study != again.study:
         return "the generator drew other data"
     for name, outcome in again.outcomes.items():
-        # The reason for a failure may quote an address or a path.
-        if outcome.partition(":")[0] != stored.outcomes[name].partition(":")[0]:
+        if again.verdicts[name] != stored.verdicts[name]:
             return f"{name!r} gave {outcome!r} in place of {stored.outcomes[name]!r}"
         before, now = ((run.numbers or {}).get(name, {}) for run in (stored, again))
-        if not _agree(before, now):
+        # The numbers are missing if a warning, turned into an error, stopped their computation.
+        if before and now and not _agree(before, now):
             return f"{name!r} gave {now} in place of {before}"
     return None
 

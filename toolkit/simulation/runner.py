@@ -1,7 +1,7 @@
 """Running many analyses on many simulated studies."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from toolkit import progress_bars
 from toolkit.errors import DataWarning, warn
 from toolkit.simulation.checkpoint import Checkpoint
+from toolkit.simulation.parallel import in_parallel
 from toolkit.simulation.replay import resume
 from toolkit.simulation.runs import Analyses, Experiment, Generator, Run, check_functions
 from toolkit.tables import data_frame
@@ -48,7 +49,7 @@ def simulate(
     rng : int or Generator
         Run ``i`` depends on this seed and on ``i`` alone, never on the workers.
     n_jobs : int, optional
-        As in joblib, whose ``parallel_config`` can also send the runs to a Dask cluster.
+        As in joblib, whose ``parallel_config`` chooses the back end, such as a Dask cluster.
     checkpoint : path, optional
         Keep finished runs in this file, and skip those that it already holds. Its first runs
         are made again, and it is refused if they differ; `runs` alone may change.
@@ -83,10 +84,12 @@ def simulate(
         )
     experiment = Experiment(generator, analyses, float(alpha), as_seed(rng))
 
-    def perform(numbers: Iterable[int], with_evidence: int) -> Iterator[Run]:
+    def perform(
+        numbers: Iterable[int], with_evidence: int, keep: Callable[[Run], None] | None = None
+    ) -> list[Run]:
         # In order, so that a checkpoint never holds later runs without those that it replays.
         tasks = [(run, run < with_evidence) for run in numbers]
-        return in_parallel(experiment, tasks, "Simulating", n_jobs, progress)
+        return run_tasks(experiment, tasks, "Simulating", n_jobs, progress, keep)
 
     store = None if checkpoint is None else Checkpoint(Path(checkpoint))
     settings = {
@@ -96,10 +99,9 @@ def simulate(
         "checkpoint_key": checkpoint_key,
     }
     finished, with_evidence = resume(store, settings, perform) if store else ({}, 0)
-    for run in perform((run for run in range(runs) if run not in finished), with_evidence):
-        finished[run.run] = run
-        if store:
-            store.record(run)
+    missing = [run for run in range(runs) if run not in finished]
+    made = perform(missing, with_evidence, store.record if store else None)
+    finished |= {run.run: run for run in made}
     return _tabulate(analyses, [finished[run] for run in range(runs)])
 
 
@@ -122,21 +124,24 @@ def read_checkpoint(checkpoint: str | PathLike[str]) -> Any:
     return _tabulate(header["analyses"], [finished[run] for run in sorted(finished)])
 
 
-def in_parallel(
+def run_tasks(
     function: Callable[..., _Answer],
     tasks: Sequence[tuple[Any, ...]],
     title: str,
     n_jobs: int | None,
     progress: bool,
-) -> Iterator[_Answer]:
-    """Call the function on each tuple of arguments, and give the answers in order as they come."""
-    from joblib import Parallel, delayed
-
+    keep: Callable[[_Answer], None] | None = None,
+) -> list[_Answer]:
+    """Call the function on each tuple of arguments, with a bar. `keep` gets each answer in turn."""
     bar = progress_bars.progress(title, len(tasks))
     with bar if progress else nullcontext(lambda: None) as advance:
-        for answer in Parallel(n_jobs, return_as="generator")(delayed(function)(*t) for t in tasks):
-            yield answer
+
+        def receive(answer: _Answer) -> None:
+            if keep is not None:
+                keep(answer)
             advance()
+
+        return in_parallel(lambda task: function(*task), tasks, n_jobs=n_jobs, on_answer=receive)
 
 
 def _tabulate(names: Iterable[str], runs: list[Run]) -> Any:

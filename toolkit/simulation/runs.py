@@ -1,7 +1,6 @@
 """One run of a simulation, and what is kept of it."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -10,11 +9,12 @@ import attrs
 import numpy as np
 
 from toolkit.analysis import Analysis
-from toolkit.errors import PluginError
+from toolkit.errors import PluginError, silenced
 from toolkit.inference.bound import Decision
 from toolkit.inference.result import Result
 from toolkit.program.program import Status
 from toolkit.simulation.digest import digest
+from toolkit.simulation.interrupts import interruptible
 
 Generator = Callable[[np.random.Generator], Any]
 Analyses = Mapping[str, Callable[[Any], Analysis | Result | float]]
@@ -64,8 +64,13 @@ class Run:
     study: str | None = None
     numbers: dict[str, Numbers] | None = None
 
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """The outcomes without the reasons for failures, which may quote an address or a path."""
+        return {name: outcome.partition(":")[0] for name, outcome in self.outcomes.items()}
 
-@attrs.frozen(eq=False)  # Dask hashes each task's function, and a dict has no hash.
+
+@attrs.frozen(eq=False)
 class Experiment:
     """All that decides a simulation's runs."""
 
@@ -76,7 +81,8 @@ class Experiment:
 
     def __call__(self, run: int, evidence: bool) -> Run:
         try:
-            study = self.generator(stream(self.seed, run))
+            with interruptible():
+                study = self.generator(stream(self.seed, run))
         except Exception as error:
             failure = f"failed: run {run}, in the generator: {error!r}"
             outcomes = dict.fromkeys(self.analyses, failure)
@@ -85,8 +91,9 @@ class Experiment:
         outcomes, numbers = {}, {}
         for name, analyse in self.analyses.items():
             try:
-                answer = analyse(study)
-                outcomes[name] = _decide(answer, self.alpha).value
+                with interruptible():
+                    answer = analyse(study)
+                    outcomes[name] = _decide(answer, self.alpha).value
             except Exception as error:
                 outcomes[name] = f"failed: run {run}: {error!r}"
             else:
@@ -122,7 +129,7 @@ def _numbers(answer: Analysis | Result | float) -> Numbers:
     if isinstance(answer, Analysis):
         # Deciding takes less than testing, and a checkpoint must not add failures or warnings.
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with interruptible(), silenced(), np.errstate(all="ignore"):
                 answer = answer.test()
         except Exception:
             return {}

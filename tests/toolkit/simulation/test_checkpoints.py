@@ -236,6 +236,90 @@ def test_a_file_without_its_first_runs_is_refused(path):
         simulate(uniform, AS_IS, runs=7, checkpoint=path)
 
 
+HARMLESS = {
+    "blank lines": lambda data: b"\n" + data.replace(b"\n", b"\n \t\n") + b"\n",
+    "CRLF": lambda data: data.replace(b"\n", b"\r\n"),
+    "CR": lambda data: data.replace(b"\n", b"\r"),
+    "byte order mark": lambda data: data.decode().encode("utf-8-sig"),
+    "UTF-16": lambda data: data.decode().encode("utf-16"),
+    "NULs": lambda data: data + bytes(4096),
+    "NULs and a newline": lambda data: data + bytes(9) + b"\n",
+    "no final newline": lambda data: data[:-1],
+    "NULs for the final newline": lambda data: data[:-1] + bytes(9),
+    "a repeated run": lambda data: data + data.splitlines(keepends=True)[-1],
+}
+
+
+@pytest.mark.parametrize("touch", HARMLESS.values(), ids=HARMLESS)
+def test_a_checkpoint_that_was_touched_harmlessly_keeps_every_run(path, touch):
+    run = partial(simulate, uniform, AS_IS, alpha=0.5)
+    run(runs=7, checkpoint=path)
+    path.write_bytes(touch(path.read_bytes()))
+    assert_frame_equal(read_checkpoint(path), run(runs=7))
+    assert_frame_equal(run(runs=10, checkpoint=path), run(runs=10))
+    assert_frame_equal(read_checkpoint(path), run(runs=10))
+
+
+@pytest.mark.parametrize("touch", HARMLESS.values(), ids=HARMLESS)
+def test_a_version_1_file_that_was_touched_harmlessly_opens_whole(version_1, touch):
+    expected = read_checkpoint(version_1)
+    version_1.write_bytes(touch(version_1.read_bytes()))
+    assert_frame_equal(read_checkpoint(version_1), expected)
+
+
+@pytest.mark.parametrize("ending", [b"", b"\n", bytes(5)])
+def test_a_checkpoint_that_was_cut_at_any_byte_resumes(path, ending):
+    run = partial(simulate, uniform, {"\N{GREEK SMALL LETTER GAMMA}": lambda u: u / 1e7}, runs=1)
+    run(checkpoint=path)
+    whole = path.read_bytes()
+    for size in range(len(whole) - 1):
+        path.write_bytes(whole[:size] + ending)
+        run(checkpoint=path)
+        assert path.read_bytes().split() == whole.split()
+        assert read_checkpoint(path).loc[0, "rejected"] == 1
+
+
+def test_a_checkpoint_with_half_a_header_holds_no_run(path):
+    path.write_text('{"format": "matched-sens')
+    with pytest.raises(ValueError, match="no finished run"):
+        read_checkpoint(path)
+
+
+@pytest.mark.parametrize(
+    ("number", "line"),
+    [
+        (7, b'{"run": 5, "outc'),
+        (7, b'{"run": 5, "outcomes": {"a": "rejectd"}}'),
+        (7, b'{"run": 5, "outcomes": {"b": "rejected"}}'),
+        (7, b'{"run": "5", "outcomes": {"a": "rejected"}}'),
+        (7, b'{"run": 5, "outcomes": {"a": "failed: \xff"}}'),
+        (7, b'{"run": 4, "outcomes": {"a": "falsified"}}'),
+        (8, b'{"run": 6, "outcomes": oops}'),
+        (8, b"my notes"),
+    ],
+)
+def test_a_damaged_line_is_named_and_the_file_left_alone(path, number, line):
+    run = partial(simulate, uniform, AS_IS, runs=7, checkpoint=path)
+    expected, lines = run(), path.read_bytes().splitlines(keepends=True)
+    lines[number - 1] = line + b"\n"
+    path.write_bytes(b"".join(lines))
+    with pytest.raises(ValueError, match=f"damaged in line {number}"):
+        run()
+    assert path.read_bytes() == b"".join(lines)
+    path.write_bytes(b"".join(lines[: number - 1] + lines[number:]))
+    assert_frame_equal(run(), expected)
+
+
+@pytest.mark.parametrize(
+    "content", [b'{"format": "mine", "ver', b'{"a": 1}', b"{\n}\n", b"[1, 2", b"7", b"\x89PNG\0\0"]
+)
+def test_someone_elses_short_file_is_not_taken_for_a_cut_header(path, content):
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="not a simulation checkpoint"):
+        simulate(uniform, AS_IS, runs=1, checkpoint=path)
+    assert path.read_bytes() == content
+
+
 def test_other_files_are_refused_and_left_alone(path):
     path.write_text('{"format": "matched-sensitivity simulation", "version": 3}\n')
     with pytest.raises(ValueError, match="version 3"):
