@@ -19,8 +19,11 @@ def name_of(score: Any) -> str:
     return str(getattr(score, "name", None) or "array")
 
 
-def columns_of(score: Any, study: Study) -> dict[str, Any]:
-    """The score itself or, for a column of labels, their indicators, by name."""
+def columns_of(score: Any, study: Study, *, fill: bool) -> dict[str, Any]:
+    """The score itself or, for a column of labels, their indicators, by name.
+
+    `fill` says whether a column may have missing values.
+    """
     name = name_of(score)
-    found = {None: score(study)} if callable(score) else study.balance_scores(score)
+    found = {None: score(study)} if callable(score) else study.balance_scores(score, fill=fill)
     return {name if label is None else f"{name} = {label}": x for label, x in found.items()}

@@ -70,7 +70,13 @@ class Univariate(BalanceConstraint):
     alternative: str = alternative_field()
 
     def statistics(self, study: Study) -> list[BalanceScore]:
-        return _balance_scores(self.score, study, self.level, self.alternative)
+        columns, name = columns_of(self.score, study, fill=False), name_of(self.score)
+        if self.alternative != "two-sided" and name not in columns:
+            raise DataError(
+                f"{name!r} holds labels, which have no order, so its test has no sides. "
+                'Code it as numbers, or use alternative="two-sided".'
+            )
+        return _tests(columns, self.level, self.alternative)
 
 
 @attrs.frozen
@@ -89,7 +95,8 @@ class Bonferroni(BalanceConstraint):
     Parameters
     ----------
     scores : list
-        The $K$ scores, each as in `Univariate`.
+        The $K$ scores, each as in `Univariate`. A column may have missing values: a missing
+        number takes the median, and an indicator of them is tested within the column's share.
     level : float
         The total level $a$, which the p-value pays for.
 
@@ -119,19 +126,14 @@ class Bonferroni(BalanceConstraint):
 
     def statistics(self, study: Study) -> list[BalanceScore]:
         level = self.level / len(self.scores)
-        return [test for score in self.scores for test in _balance_scores(score, study, level)]
+        found = [columns_of(score, study, fill=True) for score in self.scores]
+        return [test for columns in found for test in _tests(columns, level)]
 
 
-def _balance_scores(
-    score: Any, study: Study, level: float, alternative: str = "two-sided"
+def _tests(
+    columns: dict[str, Any], level: float, alternative: str = "two-sided"
 ) -> list[BalanceScore]:
-    """One test for each of its columns, which share the level."""
-    columns = columns_of(score, study)
-    if alternative != "two-sided" and name_of(score) not in columns:
-        raise DataError(
-            f"{name_of(score)!r} holds labels, which have no order, so its test has no sides. Code "
-            'it as numbers, or use alternative="two-sided".'
-        )
+    """One test for each of a score's columns, which share the level."""
     return [
         BalanceScore(name, values, level / len(columns), alternative=alternative)
         for name, values in columns.items()

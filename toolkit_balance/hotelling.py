@@ -12,15 +12,19 @@ from toolkit_balance.fields import level_field, scores_field
 def _as_columns(columns: Any) -> tuple[Any, ...]:
     """A data frame gives its values, where iterating over it would give only their names."""
     is_frame = hasattr(columns, "columns") and not callable(columns)
+    if is_frame and type(columns).__module__.startswith("pyarrow"):
+        return as_scores(columns.columns)  # These are its arrays, not their names.
     return as_scores([columns[name] for name in columns.columns] if is_frame else columns)
 
 
 def _with_categories(column: Any, study: Study) -> dict[str, Any]:
     """`columns_of`, but categories that are labelled by numbers get indicators too."""
-    found = columns_of(column, study)
+    found = columns_of(column, study, fill=True)
     if isinstance(column, str) and column in found and study.covariates([column]).shape[1] > 2:
         labels = study.labels(column)
-        return {f"{column} = {label}": (labels == label) * 1.0 for label in sorted(set(labels))}
+        present = sorted({label for label in labels if label is not None})
+        del found[column]
+        return {f"{column} = {label}": (labels == label) * 1.0 for label in present} | found
     return found
 
 
@@ -44,7 +48,8 @@ class Hotelling(BalanceConstraint):
     Parameters
     ----------
     columns : list or data frame
-        Each as the score of `Univariate`. Text and categories give an indicator for each label.
+        Each as the score of `Univariate`. Text and categories give an indicator for each label. A
+        missing number takes the median, and a column with missing values gains their indicator.
     level : float
         The level $a$ of the test, which the p-value pays for.
 

@@ -9,10 +9,10 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.errors import DataError
+from toolkit.errors import DataError, DataWarning, warn
 from toolkit.matching.match import read_arms
 from toolkit.reading.columns.covariates import encode
-from toolkit.reading.columns.set_labels import read_sets
+from toolkit.reading.columns.set_labels import read_sets, set_columns
 from toolkit.reading.columns.table import Column, Table
 from toolkit.reading.selection import in_two_armed_set
 from toolkit.reports.plots import plot_balance
@@ -74,6 +74,9 @@ def standardized_differences(
     over the matched ones, and a set's controls together weigh as much as its treated units. The
     variances are always those before matching, so that the two differences share one scale.
 
+    Means and variances are those of the observed values, and the share that is missing has a row of
+    its own. A difference is nan if an arm has no observed value.
+
     Parameters
     ----------
     frame, treatment, covariates, treated
@@ -101,8 +104,11 @@ def standardized_differences(
     """
     table = Table.read(frame)
     arm = read_arms(table, treatment, treated)
-    x, names = encode(as_names(covariates), (table, np.arange(len(table))))
+    x, names = encode(as_names(covariates), (table, np.arange(len(table))), fill=False)
     codes = read_sets(table, sets)[0]
+    for column in () if sets is None else set_columns(table, sets):
+        if doubt := table.doubt_digits(column):
+            warn(doubt, DataWarning)
     rows = np.flatnonzero(codes >= 0)
     rows = rows[in_two_armed_set(codes[rows], arm[rows])]
     if not len(rows):
@@ -112,16 +118,27 @@ def standardized_differences(
         )
     codes, in_arm = codes[rows], arm[rows]
     treated_in_set = np.bincount(codes, in_arm)[codes]
-    weights = np.where(in_arm, 1, -treated_in_set / (np.bincount(codes)[codes] - treated_in_set))
+    weights = np.where(in_arm, 1, treated_in_set / (np.bincount(codes)[codes] - treated_in_set))
 
-    spread = np.sqrt((_variance(x[arm]) + _variance(x[~arm])) / 2)
-    constant = np.ptp(x, axis=0) == 0
-    with np.errstate(divide="ignore", invalid="ignore"):  # A covariate may separate the arms.
-        before = np.where(constant, 0, (x[arm].mean(axis=0) - x[~arm].mean(axis=0)) / spread)
-        after = np.where(constant, 0, weights @ x[rows] / in_arm.sum() / spread)
+    constant = np.fmax.reduce(x) == np.fmin.reduce(x)
+    # A covariate may separate the arms, or be missing throughout one.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = np.sqrt((_variance(x[arm]) + _variance(x[~arm])) / 2)
+        gaps = [
+            _mean(x, arm.astype(float)) - _mean(x, (~arm).astype(float)),
+            _mean(x[rows], weights * in_arm) - _mean(x[rows], weights * ~in_arm),
+        ]
+        before, after = (np.where(constant & ~np.isnan(gap), 0, gap / spread) for gap in gaps)
     cells = zip(names, before.tolist(), after.tolist(), strict=True)
     return BalanceTable([{"covariate": name, "before": b, "after": a} for name, b, a in cells])
 
 
+def _mean(x: Floats, weights: Floats) -> Floats:
+    """Each column's weighted mean over the rows in which it is observed."""
+    seen = ~np.isnan(x)
+    return weights @ np.where(seen, x, 0) / (weights @ seen)
+
+
 def _variance(x: Floats) -> Floats:
-    return x.var(axis=0, ddof=min(1, len(x) - 1))
+    squares = np.nansum((x - _mean(x, np.ones(len(x)))) ** 2, axis=0)
+    return squares / np.maximum((~np.isnan(x)).sum(axis=0) - 1, 1)

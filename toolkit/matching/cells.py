@@ -29,6 +29,8 @@ def read_cells(table: Table, exact: Sequence[str], arm: Booleans) -> Integers:
     """Number each row's cell, in the order of the labels; -1 if the cell has only one arm."""
     cells, texts = np.zeros(len(table), np.intp), []
     for name in exact:
+        if doubt := table.doubt_digits(name):
+            warn(doubt, DataWarning)
         codes, labels = table.labels(name, np.arange(len(table)))
         spelled = np.array([*map(str, labels), "(missing)"])
         ranks = np.argsort(np.argsort(spelled, kind="stable"))

@@ -11,6 +11,7 @@ from toolkit.errors import DataError, DataWarning, warn
 from toolkit.matching.cells import Cell, read_cells, split
 from toolkit.matching.cover import best_cover
 from toolkit.progress_bars import progress
+from toolkit.reading.audits.one_arm import suspect_one_arm
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
 from toolkit.reading.selection import read_treatment
@@ -103,7 +104,7 @@ def full_match(
 
     Parameters
     ----------
-    frame : pandas or polars data frame, or dict of arrays
+    frame : pandas or polars data frame, Arrow table, or dict of arrays
         One row a unit.
     treatment : str
         The column of the arms.
@@ -169,6 +170,9 @@ def full_match(
         x = np.zeros((len(table), 0))
     else:
         x = encode(covariates, (table, np.arange(len(table))))[0]
+    for name in covariates:
+        if doubt := suspect_one_arm(table, name, np.arange(len(table)), arm):
+            warn(doubt, DataWarning)
     log_odds = None if propensity is None else _log_odds(table, propensity)
     cells = read_cells(table, exact, arm)
 

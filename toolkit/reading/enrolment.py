@@ -11,7 +11,8 @@ from toolkit.arrays import Booleans, Integers
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.reading import selection
 from toolkit.reading.audits.mislabelling import suspect_labels
-from toolkit.reading.audits.repeats import suspect_repeats
+from toolkit.reading.audits.repeats import suspect_reuse
+from toolkit.reading.audits.stacks import suspect_stack
 from toolkit.reading.columns.frequencies import read_frequencies
 from toolkit.reading.columns.set_labels import read_sets, set_columns
 from toolkit.reading.columns.table import Table
@@ -116,10 +117,14 @@ class Enrolment:
         )
         if left_out:
             warn(f"Left out {sum(left_out.values())} of {total} rows: {reasons}.", DataWarning)
+        # Copies of a study pass for sites or for reuse, whose remedies would be wrong.
+        if not may_repeat and (doubt := suspect_stack(roster)):
+            warn(doubt, DataWarning)
+            return roster
         if set_columns and (doubt := suspect_labels(roster)):
             warn(f"{doubt} Otherwise confounding can pass for an effect.", DataWarning)
         unchecked = not may_repeat and self.unit is None and self.frequency is None
-        if unchecked and (doubt := suspect_repeats(roster)):
+        if unchecked and (doubt := suspect_reuse(roster)):
             warn(doubt, DataWarning)
         return roster
 

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
+from toolkit.reading.columns.cells import comparable
+from toolkit.reading.columns.dialects import plain_column
 from toolkit.reading.columns.table import Table
 from toolkit.reading.selection import smaller_arms
 
@@ -37,8 +39,14 @@ class Roster:
         """Whether each set has a single treated unit or a single control."""
         return smaller_arms(self.index, self.treatment) == 1
 
+    @cached_property
+    def other_values(self) -> dict[int, Floats]:
+        """The `other_columns` as numbers, by their place after the treatment and the outcome."""
+        columns = enumerate(self.other_columns(), start=2)
+        return {position: comparable(column, self.rows) for position, (_, column) in columns}
+
     def other_columns(self) -> Iterator[tuple[Any, Any]]:
         """The table's columns, less the treatment, the outcome and the set labels."""
         for name, column in self.table.frame.items():
             if name not in self.roles and name not in self.set_columns:
-                yield name, column
+                yield name, plain_column(column)

@@ -13,6 +13,10 @@ WITH_REPLACEMENT = (
     "The analysis assumes that sets are independent, which matching with replacement breaks: its "
     "p-values would be too small. Match without replacement; full matching uses every unit."
 )
+ONE_IMPUTATION = (
+    "Multiple imputation is not supported: analyse the rows of each imputation as a study of "
+    "their own, and report the largest p-value."
+)
 
 
 def read_treatment(
@@ -56,9 +60,11 @@ def refuse_repeated_units(table: Table, column: str, rows: Integers) -> None:
     table.require_filled(column, rows[codes < 0], "Those units cannot be told apart.")
     repeated = labels[np.bincount(codes) > 1]
     if len(repeated):
+        cause = table.doubt_digits(column) or (
+            f"{WITH_REPLACEMENT} Or does the table stack several imputations? {ONE_IMPUTATION}"
+        )
         raise DataError(
-            f"Column {column!r} repeats the units {first_few(repeated.tolist())}. "
-            f"{WITH_REPLACEMENT}"
+            f"Column {column!r} repeats the units {first_few(repeated.tolist())}. {cause}"
         )
 
 

@@ -23,7 +23,7 @@ def rematch(study: Study, treatment: Booleans, match: Match) -> Study:
     """Give each row of the study's frame this treatment, and read the sets that `match` forms."""
     name, outcome = _role_columns(study)
     treated_row, control_row = _row_of_each_arm(study, name)
-    frame = study.to_frame()
+    frame, treated = study.to_frame(), study._table.series(name).iloc[treated_row]
     cells = frame[name].array
     frame[name] = cells.take(np.where(treatment, treated_row, control_row))
     table, drops = Table(frame), "with a missing value" in study.left_out
@@ -34,7 +34,7 @@ def rematch(study: Study, treatment: Booleans, match: Match) -> Study:
             _require_matched(codes, labels, treatment, name)
         if not drops:
             _require_outcomes(table, outcome, np.flatnonzero(codes >= 0))
-        enrolment = Enrolment(table, name, outcome, cells[treated_row], drop_missing=drops)
+        enrolment = Enrolment(table, name, outcome, treated, drop_missing=drops)
         drawn = Study._of(enrolment.build(codes, labels, may_repeat=True))
     return attrs.evolve(drawn, roles=study._roles)
 

@@ -7,8 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from toolkit.arrays import Floats, Integers
-from toolkit.errors import DataError
+from toolkit.arrays import Booleans, Floats, Integers
+from toolkit.errors import DataError, DataWarning, warn
+from toolkit.reading.audits.one_arm import suspect_one_arm
 from toolkit.reading.columns.cells import distinct_cells
 from toolkit.reading.columns.table import Column, Table, describe
 from toolkit.study.sets import Sets
@@ -31,6 +32,10 @@ class Guarded(Protocol):
     @property
     def rows(self) -> Integers: ...
     @property
+    def treatment(self) -> Booleans: ...
+    @property
+    def outcome(self) -> Floats: ...
+    @property
     def _table(self) -> Table: ...
     @property
     def _roles(self) -> Mapping[Any, str]: ...
@@ -51,10 +56,17 @@ def refuse_disguised(
 
     That is a multiple of one of them plus a constant for each set, or a monotone function of one
     that has many values. A score that only correlates with them, however closely, is a fair one.
-    So is a copy of the column whose role is `spared`.
+    So is a copy of the column whose role is `spared`. Sets in which a value is nan are not read.
     """
-    sets = study.sets
-    for role, column in study._guarded():
+    sets, units = study.sets, None
+    if np.isnan(values).any():
+        complete = ~sets.max(np.isnan(values))
+        if not complete.any():
+            return
+        units = complete[sets.index]
+        sets, values = Sets(sets.sizes[complete], sets.labels[complete]), values[units]
+    for role, whole in study._guarded():
+        column = whole if units is None else whole[units]
         if role == spared or _orders_differently(sets, values, column):
             continue
         target = column.astype(float)
@@ -73,10 +85,24 @@ def refuse_column(study: Guarded, column: Column, spared: str | None = None) -> 
         raise role_error(describe(column), role)
     forms = [table.parse(column, study.rows)]
     if not np.isfinite(forms[0]).all():
+        absent = table.missing(column, study.rows)
+        if absent.any():  # Learners and balance tests are given this indicator.
+            subject = f"{describe(column)} has missing values, and their pattern"
+            refuse_disguised(study, absent.astype(float), subject, spared)
+        if not np.isfinite(forms[0][~absent]).all():
+            forms = []
         codes, labels = distinct_cells(table.series(column).iloc[study.rows])
-        forms = [(codes == code) * 1.0 for code in range(len(labels)) if len(labels) <= _FEW_LABELS]
+        for code in range(len(labels) if len(labels) <= _FEW_LABELS else 0):
+            forms.append((codes == code) * 1.0)
+            if absent.any():
+                forms.append(np.where(absent, np.nan, forms[-1]))
     for values in forms:
         refuse_disguised(study, values, describe(column), spared)
+    # A control written as zeros throughout is how people enter differences.
+    if study.outcome[~study.treatment].any() and (
+        doubt := suspect_one_arm(table, column, study.rows, study.treatment)
+    ):
+        warn(doubt, DataWarning)
 
 
 def _orders_differently(sets: Sets, values: Floats, target: NDArray[Any]) -> bool:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from toolkit.arrays import Booleans, Floats, Integers, read_only
 from toolkit.errors import DataError, UnsupportedError
 from toolkit.reading.audits.mislabelling import suspect_labels
+from toolkit.reading.audits.stacks import suspect_stack
 from toolkit.reading.columns.covariates import as_scores, encode
 from toolkit.reading.columns.table import Column, Table, describe, with_covariates
 from toolkit.reading.enrolment import Enrolment
@@ -114,11 +115,11 @@ class Study:
         """Read a study from a table with one row a unit, in any order.
 
         Rows with no set label, and sets with one arm, are left out with one `DataWarning`. Others
-        say if rows seem to be reused, or if a label seems not to stand for one set.
+        say if rows seem to be reused or stacked, or if a label seems not to stand for one set.
 
         Parameters
         ----------
-        frame : pandas or polars data frame, or dict of arrays
+        frame : pandas or polars data frame, Arrow table, or dict of arrays
             Copied, never changed. Its other columns can serve as scores and covariates.
         treatment, outcome : str
             Column names. The outcome must hold numbers, booleans or times, which become days.
@@ -474,7 +475,7 @@ class Study:
         codes, labels = self._table.labels(column, self.rows)
         return np.append(labels.astype(object), np.array([None]))[codes]
 
-    def covariates(self, names: Sequence[str]) -> Floats:
+    def covariates(self, names: Sequence[str], *, as_frame: bool = False) -> Any:
         """Columns of any type as a matrix for a learner, one row a unit.
 
         Text and categories become indicators, and times days; a missing number takes the median
@@ -484,6 +485,9 @@ class Study:
         ----------
         names : list of str
             The treatment's and the outcome's are refused.
+        as_frame : bool
+            Whether to give a pandas frame, whose column names `fit_learner` passes to a pipeline
+            that selects by name. They are such as "age", "age missing" and "sex = f".
 
         Examples
         --------
@@ -495,9 +499,11 @@ class Study:
         >>> study.covariates(["age", "sex"]).tolist()
         [[30.0, 0.0, 1.0, 0.0], [40.0, 1.0, 0.0, 1.0], [50.0, 0.0, 0.0, 1.0]]
         """
-        return encode(self._covariate_names(names), (self._table, self.rows))[0]
+        return self._encoded(names, as_frame)
 
-    def covariates_with(self, other: Study, names: Sequence[str]) -> tuple[Floats, Floats]:
+    def covariates_with(
+        self, other: Study, names: Sequence[str], *, as_frame: bool = False
+    ) -> tuple[Any, Any]:
         """The `covariates` of this study and of another, encoded alike.
 
         A learner that is fitted to the one matrix can then predict from the other.
@@ -510,12 +516,10 @@ class Study:
         >>> [x.tolist() for x in study.covariates_with(other, ["site"])]
         [[[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], [[0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]]
         """
-        both = encode(
-            self._covariate_names(names), (self._table, self.rows), (other._table, other.rows)
-        )[0]
+        both = self._encoded(names, as_frame, other)
         return both[: len(self)], both[len(self) :]
 
-    def balance_scores(self, column: Column) -> dict[str | None, Floats]:
+    def balance_scores(self, column: Column, *, fill: bool = False) -> dict[str | None, Floats]:
         """A column of any type as scores to test for balance, each with one number a unit.
 
         Numbers and times give one score, under the key None. Text gives an indicator for each
@@ -525,6 +529,9 @@ class Study:
         ----------
         column : str or array
             As in `column`.
+        fill : bool
+            Whether to accept missing values. A missing number then takes the median, and an
+            indicator under the key "(missing)" marks the units that miss a value.
 
         Examples
         --------
@@ -535,7 +542,7 @@ class Study:
         {'m': array([0., 1., 1., 1.])}
         """
         self.require_covariate(column)
-        return as_scores(self._table, column, self.rows)
+        return as_scores(self._table, column, self.rows, fill=fill)
 
     def require_covariate(self, column: Column, *, outcome_allowed: bool = False) -> None:
         """Raise `DataError` if a column is the treatment, the outcome or a dose, or a copy of one.
@@ -544,7 +551,8 @@ class Study:
         checks the finished scores too, but cannot see a column that was mixed with others.
 
         A copy is a multiple plus a constant for each set, or a monotone function of a column that
-        has at least 50 values. A column that only correlates with them passes.
+        has at least 50 values. A column that only correlates with them passes. Whether a value
+        is missing must be no copy either, and a column that only one arm has draws a `DataWarning`.
 
         Parameters
         ----------
@@ -606,11 +614,14 @@ class Study:
         named = {**self._roles, column: role}
         return attrs.evolve(self, roles=named, affected=(*self.affected, column))
 
-    def _covariate_names(self, names: Sequence[str]) -> tuple[str, ...]:
+    def _encoded(self, names: Sequence[str], as_frame: bool, *others: Study) -> Any:
+        import pandas as pd
+
         names = as_names(names)
         for name in self._roles.keys() & names:
             raise roles.role_error(describe(name), self._roles[name])
-        return names
+        x, columns = encode(names, *((study._table, study.rows) for study in (self, *others)))
+        return pd.DataFrame(x, columns=columns) if as_frame else x
 
     def _guarded(self) -> Iterator[tuple[str, NDArray[Any]]]:
         """The treatment and all that it affects, each with its role."""
@@ -839,10 +850,12 @@ class Study:
         needs = "pairs" if pairs else "matched sets, with one treated unit or one control each"
         if not self.is_matched.all() and self._set_columns:
             # A model for strata would accept mislabelled sets, and could find a false effect.
-            check = suspect_labels(self._roster()) or (
+            roster = self._roster()
+            general = (
                 "If the data were matched, check the labels: those that begin again in each site "
                 'need sets=["site", "set"], and one that unmatched rows share needs unmatched=.'
             )
+            check = suspect_stack(roster) or suspect_labels(roster) or general
             remedy = f"{check} Only if the sets are real strata: {remedy}"
         raise UnsupportedError(
             f"{user} needs {needs}, but set {self.sets.labels.tolist()[first]!r} has {treated} "

@@ -25,6 +25,9 @@ _MANY_SETS = 10
 
 def suspect_labels(roster: Roster) -> str | None:
     """Say what seems wrong with the set labels, and how to put it right, if anything does."""
+    for name in roster.set_columns:
+        if doubt := roster.table.doubt_digits(name) or _doubt_decimals(roster, name):
+            return doubt
     if (site := _colliding_column(roster)) is not None:
         return (
             f"The sets come apart into matched sets by column {site!r}, as if their labels began "
@@ -44,6 +47,22 @@ def suspect_labels(roster: Roster) -> str | None:
             f"matched, leave them out with unmatched={own}."
         )
     return None
+
+
+def _doubt_decimals(roster: Roster, name: str) -> str | None:
+    """Notice optmatch's labels "1.1" and "1.10", which are one number, among matched sets."""
+    if not 0.5 < roster.is_matched.mean() < 1 or roster.table.series(name).dtype.kind != "f":
+        return None
+    labels = roster.table.parse(name, roster.rows[np.cumsum(roster.sizes) - 1]).tolist()
+    decimals = np.array([len(as_text(label).partition(".")[2]) for label in labels])
+    merged = decimals[~roster.is_matched]
+    if merged.min() == 0 or merged.max() == decimals.max():
+        return None
+    label = labels[roster.is_matched.argmin()]
+    return (
+        f"Column {name!r} holds numbers, so labels such as {label} and {label}0 have become one "
+        "set. Read the column from its source as text, as with read_csv(..., dtype={name: str})."
+    )
 
 
 def _pooled_leftovers(roster: Roster) -> Booleans:

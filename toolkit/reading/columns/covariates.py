@@ -1,5 +1,6 @@
 """Covariates of any type, as numbers for a learner or a balance test."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,11 +9,13 @@ import numpy as np
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.errors import DataError, DataWarning, first_few, warn
 from toolkit.reading.columns.cells import as_text, distinct_cells
+from toolkit.reading.columns.remedies import VALUE_LABELS
 from toolkit.reading.columns.spellings import spellings_of
 from toolkit.reading.columns.table import Column, Table, describe, fill_or_drop
 
 Source = tuple[Table, Integers]
 
+_MISSING = "(missing)"
 _FEW_LABELS = 10  # So few may be levels, whatever they look like.
 _MOST_TESTED_LABELS = 50
 _MOST_RARE_LABELS = 1_000
@@ -20,12 +23,12 @@ _MOST_CELLS = 100_000_000
 _GROUP = "Leave it out if it identifies units. Otherwise make it numbers, or group its labels."
 
 
-def encode(names: Sequence[str], *sources: Source) -> tuple[Floats, list[str]]:
+def encode(names: Sequence[str], *sources: Source, fill: bool = True) -> tuple[Floats, list[str]]:
     """Stack the given rows of some tables into one matrix, and name its columns.
 
     Text and categories become one indicator a label, and times become days. Missing numbers take
-    the median, and an indicator records that they were missing. Nothing here looks at treatment
-    or outcome.
+    the median, and an indicator records that they were missing. Without `fill`, missing values
+    stay nan. Nothing here looks at treatment or outcome.
     """
     if not names:
         raise ValueError("Name at least one covariate.")
@@ -36,37 +39,72 @@ def encode(names: Sequence[str], *sources: Source) -> tuple[Floats, list[str]]:
             codes, labels = _sorted_labels(name, sources, absent)
             declared = all(_is_categorical(name, table) for table, _ in sources)
             _check_width(name, labels, int((~absent).sum()), declared=declared)
-            columns |= {f"{name} = {label}": codes == code for code, label in enumerate(labels)}
+            _doubt_categories(name, sources[0][0], labels)
+            found = {f"{name} = {label}": codes == code for code, label in enumerate(labels)}
         else:
             numbers = np.concatenate([table.parse(name, rows) for table, rows in sources])
-            fill = 0.0 if absent.all() else np.median(numbers[~absent])
-            columns[name] = np.where(absent, fill, numbers)
+            found = {name: _with_median(numbers, absent)}
+        columns |= found if fill else {k: np.where(absent, np.nan, x) for k, x in found.items()}
         if absent.any():
             columns[f"{name} missing"] = absent
     return np.column_stack(list(columns.values())).astype(float, copy=False), list(columns)
 
 
-def as_scores(table: Table, column: Column, rows: Integers) -> dict[str | None, Floats]:
-    """A complete column's numbers, under the key None, or the indicator of each of its labels."""
-    if table.series(column).dtype.kind in "biufmM":
-        return {None: table.numbers(column, rows)}
-    table.require_filled(column, rows, fill_or_drop(column))
-    has_labels = (
-        np.isnan(table.parse(column, rows)).any()
-        if _is_categorical(column, table)
-        else _is_text(column, table, rows)
-    )
+def as_scores(
+    table: Table, column: Column, rows: Integers, *, fill: bool = False
+) -> dict[str | None, Floats]:
+    """A column's numbers, under the key None, or the indicator of each of its labels.
+
+    With `fill`, missing values are treated as in `encode`. Without it they are refused.
+    """
+    if not fill:
+        table.require_filled(column, rows, fill_or_drop(column))
+    absent = table.missing(column, rows)
+    gaps: dict[str | None, Floats] = {_MISSING: absent.astype(float)} if absent.any() else {}
+    if _is_categorical(column, table):
+        has_labels = bool(np.isnan(table.parse(column, rows[~absent])).any())
+    else:
+        has_labels = table.series(column).dtype.kind not in "biufmM" and _is_text(
+            column, table, rows
+        )
     if not has_labels:
-        return {None: table.numbers(column, rows)}
-    codes, labels = _sorted_labels(column, [(table, rows)], np.zeros(len(rows), dtype=bool))
+        numbers = np.zeros(len(rows))
+        numbers[~absent] = table.numbers(column, rows[~absent])
+        return {None: _with_median(numbers, absent), **gaps}
+    codes, labels = _sorted_labels(column, [(table, rows)], absent)
+    _doubt_categories(column, table, labels)
     if len(labels) > _MOST_TESTED_LABELS or _mostly_distinct(len(labels), len(rows)):
         raise DataError(
             f"{describe(column)} has {len(labels):,} labels in {len(rows):,} rows, too many to "
             f"test the balance of each. {_GROUP}"
         )
-    # Of two labels, either one's indicator says all.
-    first = 1 if len(labels) == 2 else 0
-    return {labels[code]: (codes == code) * 1.0 for code in range(first, len(labels))}
+    # Of two indicators, either one says all.
+    first = 1 if len(labels) + len(gaps) == 2 else 0
+    return {**{labels[code]: (codes == code) * 1.0 for code in range(first, len(labels))}, **gaps}
+
+
+def _with_median(numbers: Floats, absent: Booleans) -> Floats:
+    if not absent.any():
+        return numbers
+    return np.where(absent, 0.0 if absent.all() else np.median(numbers[~absent]), numbers)
+
+
+def _doubt_categories(column: Column, table: Table, labels: list[str]) -> None:
+    """Warn of a quantity that became categories, as it does when one of its values has a label."""
+    numerals = [label for label in labels if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)?", label)]
+    words = sorted(set(labels) - set(numerals))
+    if not _is_categorical(column, table) or len(numerals) <= max(_FEW_LABELS, len(words)):
+        return
+    # Codes, as of sites, are all numerals too, but they are given no order.
+    if words or table.series(column).cat.ordered:
+        warn(
+            f"{describe(column)} is categorical, so each of its {len(labels):,} values becomes an "
+            f"indicator, and their order is lost. Yet they are numbers"
+            f"{f', except {first_few(words, 3)}' if words else ''}. If it is a quantity, make it "
+            f"numeric. {VALUE_LABELS} If they are codes, name them, as in "
+            'column.cat.rename_categories("code {}".format).',
+            DataWarning,
+        )
 
 
 def _is_categorical(column: Column, table: Table) -> bool:

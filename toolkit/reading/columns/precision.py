@@ -1,10 +1,29 @@
-"""Numbers that have passed through single precision, as Stata's do by default."""
+"""Numbers that have lost digits, as Stata's do in its default single precision."""
+
+import re
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from toolkit.arrays import Floats
 
 _GLANCE = 64  # Most columns are told from their first values.
+_ROUNDED = re.compile(r"\d\.\d+[eE]\+\d\d")  # As a spreadsheet saves a long number.
+
+
+def rounded_label(labels: NDArray[Any]) -> object | None:
+    """A label that has too many digits for its type, so that its neighbours would equal it."""
+    if labels.dtype.kind == "f":
+        found = labels[np.abs(labels) >= 2.0 ** (np.finfo(labels.dtype).nmant + 1)]
+        return found[0] if len(found) else None
+    for label in labels if labels.dtype.kind == "O" else ():
+        if isinstance(label, str):
+            if "+" in label and _ROUNDED.fullmatch(label):
+                return label
+        elif isinstance(label, float) and abs(label) >= 2**53:
+            return label
+    return None
 
 
 def is_single(values: Floats) -> bool:

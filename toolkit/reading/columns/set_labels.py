@@ -1,5 +1,6 @@
 """Which set each row of a table is in, from one column of labels or several."""
 
+from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from toolkit.reading.columns.cells import as_text
 from toolkit.reading.columns.table import Column, Table
 
 # What a missing value becomes when a column is cast to text or written by R, SAS or a database.
-_UNMATCHED = frozenset({"NA", "N/A", "<NA>", "NaN", "nan", "None", "null", "NULL", "."})
+_UNMATCHED = {"NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "None", "null", "NULL", ".", "._"}
+_UNMATCHED |= {f".{letter}" for letter in ascii_letters}  # The special ones of Stata and SAS.
 
 
 def read_sets(

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.errors import DataError, first_few, suggest
+from toolkit.reading.columns import remedies
 from toolkit.reading.columns.cells import as_numbers, as_text
-from toolkit.reading.columns.precision import restore_decimals
+from toolkit.reading.columns.dialects import plain_column
+from toolkit.reading.columns.precision import restore_decimals, rounded_label
 from toolkit.reading.columns.spellings import PLAIN, spellings_of
 
 Column = Any
@@ -28,7 +30,7 @@ class Table:
 
     @classmethod
     def read(cls, data: Any) -> Table:
-        """Copy a pandas or polars data frame, or a mapping from names to arrays."""
+        """Copy a pandas, polars or Arrow table, or a mapping from names to arrays."""
         import pandas as pd
 
         if isinstance(data, pd.DataFrame):
@@ -58,13 +60,15 @@ class Table:
             if column in self._found:
                 return self._found[column]
             if column not in self.frame.columns:
+                remedy = remedies.for_misread_file(self.frame).strip()
                 raise DataError(
-                    f"There is no column {column!r}. {suggest(column, self.frame.columns)}"
+                    f"There is no column {column!r}. "
+                    f"{remedy or suggest(column, self.frame.columns)}"
                 )
             series = self.frame[column]
             if series.ndim != 1:
                 raise DataError(f"Several columns are named {column!r}. Rename all but one.")
-            return self._found.setdefault(column, series)
+            return self._found.setdefault(column, plain_column(series))
         series = _as_series(column, "The array")
         if len(series) != len(self):
             raise DataError(
@@ -76,7 +80,7 @@ class Table:
                 "The Series' index is not the frame's. Align it, with series.reindex(frame.index). "
                 "Pass an array only if it is already in the frame's order."
             )
-        return series
+        return plain_column(series)
 
     def missing(self, column: Column, rows: Integers) -> Booleans:
         """Which of these rows hold a missing value or blank text."""
@@ -117,6 +121,8 @@ class Table:
         """The error for rows that hold infinity or text where a number belongs."""
         values = self.series(column).iloc[np.unique(rows)[:5]].tolist()
         found = [spelling for value in values for spelling in spellings_of(str(value))]
+        if self.series(column).dtype == "category":
+            remedy += f" {remedies.VALUE_LABELS}"
         return DataError(
             f"{describe(column)} must hold finite numbers, but has {first_few(values)} in "
             f"{self.name_rows(rows)}. {found[0].remedy if found else PLAIN}{remedy}"
@@ -124,13 +130,13 @@ class Table:
 
     def _refuse_labels(self, column: Column, rows: Integers) -> None:
         """Advice on how to write numbers would be lost on a column of words."""
-        labels = sorted(set(map(as_text, self.series(column).iloc[rows])))
+        series = self.series(column).iloc[rows]
+        labels = sorted(set(map(as_text, series)))
         infinite = np.isinf(self.parse(column, rows)).any()
-        if not infinite and not any(map(spellings_of, labels[:100])):
-            numbered = {label: number for number, label in enumerate(labels[:2])}
+        ordered = series.dtype == "category" and series.cat.ordered
+        if not infinite and (ordered or not any(map(spellings_of, labels[:100]))):
             raise DataError(
-                f"{describe(column)} must hold numbers, but has the labels {first_few(labels)}. "
-                f"Give each its number, as in column.map({numbered})."
+                f"{describe(column)} must hold numbers, but {remedies.for_words(series)}"
             )
 
     def labels(self, column: Column, rows: Integers) -> tuple[Integers, NDArray[Any]]:
@@ -150,6 +156,14 @@ class Table:
                 labels = np.asarray(distinct)
         return codes, labels
 
+    def doubt_digits(self, column: Column) -> str | None:
+        """Say so if a column of labels may have lost the digits that told them apart."""
+        series = self.series(column)
+        if series.dtype.kind in "biumM":
+            return None
+        label = rounded_label(np.asarray(series.dropna().unique()))
+        return None if label is None else remedies.for_lost_digits(describe(column), label)
+
     def name_rows(self, rows: Integers) -> str:
         """Quote rows as the user would look them up: by the frame's index."""
         names = self.frame.index[np.sort(rows)].unique().tolist()
@@ -160,10 +174,15 @@ def as_columns(data: Any) -> dict[str, Any]:
     """The columns of a data frame or a mapping, by name."""
     if isinstance(data, Mapping):
         return dict(data)
+    if hasattr(data, "column_names") and hasattr(data, "schema"):  # An Arrow table.
+        if len(set(data.column_names)) < len(data.column_names):
+            raise DataError("Several columns have the same name. Rename all but one.")
+        return dict(zip(data.column_names, data.columns, strict=True))
     if not hasattr(type(data), "collect") and hasattr(data, "columns"):  # Lazy frames hold none.
         return {name: data[name] for name in data.columns}
     raise TypeError(
-        f"Expected a pandas or polars data frame, or a dict of arrays; got {type(data).__name__}."
+        "Expected a pandas or polars data frame, an Arrow table or a dict of arrays; got "
+        f"{type(data).__name__}."
     )
 
 
@@ -194,11 +213,19 @@ def _as_series(values: Any, name: str) -> Any:
 
     if isinstance(values, pd.Series):
         return values.reset_index(drop=True)
+    if type(values).__module__.startswith("pyarrow"):
+        return values.to_pandas(integer_object_nulls=True)
     if hasattr(values, "null_count"):
-        if str(values.dtype).startswith(("Categorical", "Enum")):
+        if str(values.dtype).startswith("Enum"):
+            order = pd.CategoricalDtype(values.dtype.categories.to_list(), ordered=True)
+            return pd.Series(values.to_list(), dtype=order)
+        if str(values.dtype).startswith("Categorical"):
             return pd.Series(values.to_list(), dtype="category")
         # polars turns integers with nulls into floats, which would merge long labels.
         values = np.array(values.to_list(), object) if values.null_count() else values.to_numpy()
     if np.ndim(values) != 1:
         raise DataError(f"{name} must be one-dimensional; got shape {np.shape(values)}.")
-    return pd.Series(values)
+    series = pd.Series(values)
+    # So does pandas, in a list.
+    merges = isinstance(values, list | tuple) and series.dtype.kind == "f"
+    return pd.Series(values, dtype=object) if merges and series.abs().max() >= 2**53 else series

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
-from toolkit.errors import DataError, first_few
+from toolkit.errors import DataError, DataWarning, first_few, warn
 from toolkit.reading.columns.cells import as_text
 from toolkit.reading.columns.set_labels import read_sets
 from toolkit.reading.columns.table import Table
@@ -27,6 +27,10 @@ def read_matches(enrolment: Enrolment, matches: Any, unmatched: object) -> Roste
     wide = read_matrix(matches, "matches")
     cells = Table.read({"matches": cells_of(wide, np.arange(len(wide)))})
     codes, names = read_sets(cells, "matches", unmatched=unmatched)
+    if doubt := cells.doubt_digits("matches") or (
+        enrolment.unit is not None and enrolment.table.doubt_digits(enrolment.unit)
+    ):
+        warn(doubt, DataWarning)
     entries = codes.reshape(wide.shape)
     given, leads = entries >= 0, np.broadcast_to(entries[:, :1], wide.shape)
     if (orphans := np.flatnonzero(given.any(axis=1) & ~given[:, 0])).size:
@@ -47,7 +51,7 @@ def read_matches(enrolment: Enrolment, matches: Any, unmatched: object) -> Roste
             f"two arrays, numpy.column_stack(matches). {_REFERENCE}"
         )
     if enrolment.unit is None:
-        _refuse_ambiguous(enrolment, texts[entries], rows, is_lead)
+        _doubt_positions(enrolment, texts[entries], rows, is_lead)
     if (reused := np.flatnonzero(np.bincount(entries[~is_lead]) > 1)).size:
         raise DataError(
             f"matches reuses the controls {first_few(names[reused].tolist())}. "
@@ -88,16 +92,37 @@ def _in_wrong_arm(enrolment: Enrolment, rows: Integers, is_lead: Booleans) -> Bo
     return wrong
 
 
-def _refuse_ambiguous(
+def _doubt_positions(
     enrolment: Enrolment, entries: NDArray[Any], rows: Integers, is_lead: Booleans
 ) -> None:
-    """Refuse entries that would do as positions too, and would then mean other units."""
-    if not all(entry.isdecimal() and int(entry) < len(enrolment.table) for entry in entries):
+    """Object to entries that would do as row numbers too, and would then mean other units."""
+    size = len(enrolment.table)
+    if not all(entry.isdecimal() and int(entry) <= size for entry in entries):
         return
-    positions = entries.astype(np.intp)
-    if (positions != rows).any() and not _in_wrong_arm(enrolment, positions, is_lead).any():
+
+    def fits(positions: Integers) -> bool:
+        if (positions == rows).all() or positions.min() < 0 or positions.max() >= size:
+            return False
+        try:
+            return not _in_wrong_arm(enrolment, positions, is_lead).any()
+        except DataError:  # Those rows are in neither arm.
+            return False
+
+    from_one = (
+        'If they count from 1, as in R, pass unit="row" with a column "row" that holds '
+        "range(1, len(frame) + 1)."
+    )
+    numbers = entries.astype(np.intp)
+    if fits(numbers):
         raise DataError(
             "matches could hold labels of the frame's index or positions, and they differ. For "
             "positions pass frame.reset_index(drop=True). For labels pass "
-            'frame.reset_index(names="label") and unit="label".'
+            f'frame.reset_index(names="label") and unit="label". {from_one}'
+        )
+    if fits(numbers - 1):
+        warn(
+            "matches was read as labels of the frame's index, which by default counts from 0, but "
+            f"its entries also fit row numbers from 1, and would then mean other units. {from_one} "
+            "If they were read rightly, put the index, or range(len(frame)), in that column.",
+            DataWarning,
         )

@@ -1,13 +1,15 @@
 """Data with one row a set, turned into a table with one row a unit."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from toolkit.arrays import Floats, Integers
-from toolkit.errors import DataError, DataWarning, warn
+from toolkit.errors import DataError, DataWarning, first_few, warn
 from toolkit.reading.columns.frequencies import read_frequencies
+from toolkit.reading.columns.remedies import for_misread_file
 from toolkit.reading.columns.table import Table, as_columns, with_covariates
 from toolkit.reading.enrolment import Enrolment
 from toolkit.reading.roster import Roster
@@ -32,10 +34,14 @@ def read_matrix(matrix: Any, name: str) -> Any:
     else:
         raise DataError(f"{name} must be a matrix, a data frame or a list of rows.")
     if frame.shape[1] < 2:
+        row_names = " If the treated units are its row names, pass matches.reset_index()."
+        row_names *= name == "matches"
         raise DataError(
             f"{name} must have a column for the treated unit and at least one for its controls; "
-            f"got shape {frame.shape}."
+            f"got shape {frame.shape}, with the columns [{first_few(frame.columns)}]."
+            + (for_misread_file(frame) or row_names)
         )
+    _doubt_header(frame, name)
     return frame
 
 
@@ -109,14 +115,32 @@ def read_outcomes(
     return enrolment.build(codes, labels, filled=present, may_repeat=frequency is not None)
 
 
+def _doubt_header(frame: Any, subject: str) -> None:
+    """Warn of a file that has no header, whose first set has become the columns' names."""
+    names = list(frame.columns)
+    found = [re.fullmatch(r"-?\d+(\.\d+)*", n) if isinstance(n, str) else None for n in names]
+    # Columns are often named by whole numbers, but not by fractions.
+    if all(found) and any(re.search(r"\.0*[1-9]", name) for name in names):
+        warn(
+            f"The columns of {subject} are named {first_few(names)}. If that is the first row of "
+            "a file with no header, it is left out: read the file with header=None.",
+            DataWarning,
+        )
+
+
 def _doubt_numbering(columns: list[tuple[Any, Floats]]) -> None:
     for name, numbers in columns:
         if len(numbers) >= _FEWEST_NUMBERED and (np.diff(numbers) == 1).all():
-            warn(
-                f"Column {name!r} counts upwards by one, as a set's number does, but is read as "
-                "a unit's outcome. Pass only the columns of outcomes.",
-                DataWarning,
-            )
+            sign = "counts upwards by one, as a set's number does"
+        elif name == "Unnamed: 0":
+            sign = "has no name, as a file's row names do"
+        else:
+            continue
+        warn(
+            f"Column {name!r} {sign}, but is read as a unit's outcome. Pass only the columns of "
+            "outcomes.",
+            DataWarning,
+        )
 
 
 def _refuse_among_outcomes(columns: list[tuple[Any, Floats]], counts: Integers) -> None:
