@@ -83,8 +83,8 @@ class _Folded(BalanceConstraint):
         if self.predictions:
             given = {name: study.column(name) for name in self.predictions}
             return assign_folds(study, self.folds, None, self.rng), given
-        x = study.covariates(self.covariates)
-        folds = assign_folds(study, self.folds, x, self.rng)
+        x = study.covariates(self.covariates, as_frame=True)
+        folds = assign_folds(study, self.folds, x.to_numpy(), self.rng)
         predictions: dict[str, Floats] = {}
         count = int(folds.max()) + 1
         with progress("Cross-fitting", total=count * len(self._learners)) as advance:
@@ -145,11 +145,13 @@ class CrossFit(_Folded):
     covariates : list of str
         Of any type, and with missing values if need be.
     learner : scikit-learn classifier, or list of them, optional
-        By default, a random forest. It is copied at once, and cloned for each fold.
+        By default, a random forest. It is copied at once, and fitted for each fold by
+        `fit_learner`. A pipeline may select covariates by name.
     level : float
         The total level $a$, which is added to the p-value.
     rng : int or Generator
-        Seeds the folds, and any learner whose ``random_state`` is None. Fix it in advance.
+        Seeds the folds, and any learner or splitter whose ``random_state`` is None. Fix it in
+        advance.
     folds : int, str or array
         How many folds to draw, or each row's own. A set must lie in one fold.
     target : {"treatment", "outcome"}

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from toolkit import Study, fit_learner
 from toolkit_balance.arrays import Floats
 
@@ -19,15 +21,15 @@ def check_learner(learner: Any, target: str) -> None:
         )
 
 
-def learn(
-    learner: Any, target: str, training: Study, known: Floats, unknown: Floats, rng: int
-) -> Floats:
+def learn(learner: Any, target: str, training: Study, known: Any, unknown: Any, rng: int) -> Floats:
     """Predict for the covariates `unknown`, from the `training` study and its covariates `known`.
 
     The prediction is the propensity score or, for the target "outcome", the outcome under control.
+    Both tables of covariates are frames, so that a pipeline can select columns by name.
     """
     from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
+    unknown = np.array(unknown)
     if target == "treatment":
         learner = RandomForestClassifier() if learner is None else learner
         model = fit_learner(learner, known, training.treatment.astype(int), rng)

@@ -33,14 +33,15 @@ class _Trained:
     def _predict(self, study: Study) -> Floats:
         for name in self.covariates:
             study.require_covariate(name)
-        unknown, known = study.covariates_with(self.training, self.covariates)
+        ours, theirs = study.covariates_with(self.training, self.covariates, as_frame=True)
+        unknown, known = ours.to_numpy(), theirs.to_numpy()
         same = known.shape == unknown.shape and np.array_equal(*np.sort([known, unknown], 1))
         if same or _includes(self.training, known, study, unknown):
             raise DataError(
                 "The training data are the study itself, or include it, so the score would depend "
                 "on the treatments that it tests. Train on other units, or use CrossFit."
             )
-        return learn(self.learner, self._target, self.training, known, unknown, self.rng)
+        return learn(self.learner, self._target, self.training, theirs, ours, self.rng)
 
 
 def _includes(training: Study, known: Floats, study: Study, unknown: Floats) -> bool:
