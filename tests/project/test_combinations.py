@@ -173,10 +173,12 @@ def test_a_model_combines_as_the_manual_says(model):
     assert model_row(model) in PAGE.read_text()
     for null in (null for null in NULLS if deviate(model, null) is not None):
         exact = [deviate(model, null, solver=name) for name in SOLVERS if name != "separable"]
-        for each in filter(None, exact):
+        for each in (each for each in exact if each is not None):
             assert each == approx(deviate(model, null), rel=1e-4)
     for constraint in CONSTRAINTS.keys() - {"`Split`"}:
         assert deviate(model, SHARP, constraint) >= deviate(model, SHARP) - 1e-5
+    if not model.startswith("`Stratified"):  # A constraint that was ignored would pass so far.
+        assert deviate(model, SHARP, "`Univariate`") > deviate(model, SHARP) + 1e-3
 
 
 @pytest.mark.parametrize("constraint", CONSTRAINTS)

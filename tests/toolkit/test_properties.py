@@ -114,7 +114,7 @@ def test_swapping_the_arms_mirrors_the_alternative(study, gamma, balance, null):
     assert less.status == greater.status
     # Above 0.5 a p-value is not exact, and only its side of 0.5 is determined.
     assert np.minimum(less.pvalue, 0.5) == approx(
-        np.minimum(greater.pvalue, 0.5), abs=1e-6, nan_ok=True
+        np.minimum(greater.pvalue, 0.5), abs=1e-6, nan_ok=less.status == "falsified"
     )
 
 

@@ -139,7 +139,9 @@ def test_results_are_approximate_never_narrower_and_pay_the_same_level():
     )
     assert after.status == "approximate"
     assert sum("calibrated on 8" in note for note in after.notes) == 1
-    assert after.pvalue == approx(min(1, after.conditional_pvalue + 0.007))
+    randomized = Analysis(study, Rosenbaum(1), balance=Calibrated(plain, by_rank, "e", draws=8))
+    result = randomized.test()  # At the larger gamma the p-value is 1, which hides the level.
+    assert result.pvalue - result.conditional_pvalue == approx(0.007)
     assert [test.level for test in after.constraints] == [0.005, 0.002]
     for narrow, wide in zip(before.constraints, after.constraints, strict=True):
         assert wide.limit >= narrow.limit

@@ -23,7 +23,7 @@ def test_it_equals_rosenbaum_when_the_average_is_not_bounded(study, gamma):
         Analysis(study, model, balance=Univariate("x1", 0.1)).test()
         for model in (FogartyHasegawa(gamma, gamma, beta=0), Rosenbaum(gamma))
     )
-    assert first.pvalue == approx(second.pvalue, abs=2e-6, nan_ok=True)
+    assert first.pvalue == approx(second.pvalue, abs=2e-6, nan_ok=first.status == "falsified")
 
 
 @given(studies("pairs"), gammas(), gammas())
@@ -33,9 +33,11 @@ def test_the_fast_solver_agrees_with_conic_and_stays_in_the_model(study, gamma, 
         Analysis(study, model, balance=Univariate("x1"), solver=s).test()
         for s in ("decomposition", "conic")
     )
-    assert fast.squared_deviate == approx(conic.squared_deviate, rel=1e-5, abs=1e-5, nan_ok=True)
+    if fast.status == conic.status == "falsified":
+        return
+    assert fast.squared_deviate == approx(conic.squared_deviate, rel=1e-5, abs=1e-5)
     larger = fast.probabilities.reshape(-1, 2).max(axis=1)
-    assert not larger.mean() > model.mean_bound(len(study.sets)) + 1e-9
+    assert larger.mean() <= model.mean_bound(len(study.sets)) + 1e-9
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_divergences_and_intersections_match_a_plain_program(model, restrict, le
     for solver in ("auto", "conic"):
         result = Analysis(study_of(frame), model, solver=solver, **options).test()
         assert result.deviate == approx(expected, rel=2e-5)
-        assert all(test.binding for test in result.constraints)
+        assert [test.binding for test in result.constraints] == ([True] if level else [])
 
 
 @pytest.mark.parametrize("kind", ["kl", "chi2"])
@@ -205,6 +205,9 @@ def with_propensities(frame):
     return pd.concat([frame, (1 / (1 + np.exp(-0.3 * frame["w"]))).rename("e")], axis=1)
 
 
+UNBOUNDED = [BiasQuantile(2, 2), Divergence(0.2, "chi2")]  # They let a chance reach 0.
+
+
 @R_LIKE
 @pytest.mark.parametrize("null", [SharpNull(), SharpNull(0.2, "huber"), NeymanNull()], ids=repr)
 @pytest.mark.parametrize(
@@ -212,27 +215,27 @@ def with_propensities(frame):
     [
         CovariateAdaptive(2.5, "e"),
         BiasQuantile(2, 0),
-        BiasQuantile(2, 2),
         Divergence(0.002),
-        Divergence(0.2, "chi2"),
+        *UNBOUNDED,
         FogartyHasegawa(4, 2) & CovariateAdaptive(3, "e"),
     ],
     ids=lambda model: repr(model)[:34],
 )
 def test_a_constraint_can_only_sharpen_any_model(model, null):
-    compared = 0
+    compared, is_unbounded = 0, model in UNBOUNDED
     for seed in range(3):
         frame = with_propensities(matched_frame(40, largest=2, seed=seed))
         plain = Analysis(study_of(frame.assign(rare=frame["w"] > 1.5)), model, null=null)
-        try:
-            least = plain.test().deviate
-        except UnsupportedError:
-            assert isinstance(null, NeymanNull)
-            return
+        if isinstance(null, NeymanNull) and is_unbounded:
+            with pytest.raises(UnsupportedError, match=r"model & Rosenbaum\(10\)"):
+                plain.test()
+            plain = attrs.evolve(plain, model=model & Rosenbaum(3))
+        least = plain.test().deviate
         for balance in (Univariate("w", 0.3), Bonferroni(["x", "rare"], 0.02)):
             result = attrs.evolve(plain, balance=balance).test()
-            assert not result.deviate < least - 1e-4 * least
-            compared += result.status != "falsified"
+            if result.status != "falsified":
+                assert result.deviate >= least - 1e-4 * least
+                compared += least > 0
     assert compared
 
 

@@ -26,7 +26,8 @@ def test_both_equal_rosenbaum_on_matched_sets(study, gamma, model):
     first, second = (
         Analysis(study, m(gamma), balance=Univariate("x1", 0.1)).test() for m in (model, Rosenbaum)
     )
-    assert (first.status, first.pvalue) == (second.status, approx(second.pvalue, nan_ok=True))
+    assert first.status == second.status
+    assert first.pvalue == approx(second.pvalue, nan_ok=first.status == "falsified")
 
 
 def test_rosenbaum_refuses_strata_and_names_the_models_that_take_them():

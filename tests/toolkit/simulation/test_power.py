@@ -56,7 +56,9 @@ def test_the_sign_tests_power_is_the_binomials():
     def sign_test(study):
         return Analysis(study, Rosenbaum(1), null=SharpNull(tail="accurate"), alternative="greater")
 
-    for row in power_curve(signs, {"sign": sign_test}, [1.5, 2.5], sizes=[30, 80], runs=150):
+    rows = list(power_curve(signs, {"sign": sign_test}, [1.5, 2.5], sizes=[30, 80], runs=150))
+    assert len(rows) == 4
+    for row in rows:
         chance = row["gamma"] / (1 + row["gamma"])
         power = binom.sf(binom.isf(0.05, row["size"], chance), row["size"], 0.8)
         assert row["power"] == approx(power, abs=3 * math.sqrt(power * (1 - power) / 150))

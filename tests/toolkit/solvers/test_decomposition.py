@@ -148,5 +148,8 @@ def test_many_constraints_agree_with_conic(null, count, gamma, alternative):
         for name in ("decomposition", "conic")
     )
     assert fast.status == conic.status
-    assert fast.deviate == approx(conic.deviate, rel=1e-4, abs=1e-3, nan_ok=True)
+    is_falsified = fast.status == "falsified"
+    assert is_falsified == (gamma == 1)
+    assert fast.deviate == approx(conic.deviate, rel=1e-4, abs=1e-3, nan_ok=is_falsified)
+    assert len(fast.constraints) == (0 if is_falsified else count)
     assert all(abs(test.deviate) <= test.limit + 1e-6 for test in fast.constraints)
