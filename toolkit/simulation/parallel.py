@@ -84,4 +84,7 @@ def _in_batches(parallel: Any, errand: Errand, items: list[Any]) -> Generator[An
             done += size
             if time.monotonic() - start < _BATCH_SECONDS:
                 size *= 2
-            yield from (parcel.content for parcel in parcels)
+            for answer, error, trace in (parcel.content for parcel in parcels):
+                if error is not None:
+                    raise error from RuntimeError(f"On the worker:\n{trace}")
+                yield answer

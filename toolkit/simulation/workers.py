@@ -3,6 +3,7 @@
 import os
 import pickle
 import threading
+import traceback
 import uuid
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -80,8 +81,12 @@ class Parcel:
 
 
 def open_and_call(parcel: Parcel) -> Parcel:
+    """The answer, an error and its traceback. Raising would kill the pool, which can deadlock."""
     errand, item = parcel.content
-    return Parcel(errand(item))
+    try:
+        return Parcel((errand(item), None, ""))
+    except (Exception, KeyboardInterrupt) as error:
+        return Parcel((None, error, traceback.format_exc()))
 
 
 def _portable(error: Exception) -> Exception:

@@ -123,6 +123,21 @@ def test_a_draws_error_that_cannot_be_pickled_is_reported_like_any_other():
         balance.parts(matched(table()))
 
 
+def test_under_multiprocessing_an_error_is_raised_after_the_answers_before_it():
+    class OwnError(Exception):
+        pass
+
+    def task(item):
+        if item == 2:
+            raise OwnError("The third.")
+        return item
+
+    kept = []
+    with joblib.parallel_config(backend="multiprocessing"), pytest.raises(OwnError, match="third"):
+        in_parallel(task, range(9), n_jobs=2, on_answer=kept.append)
+    assert kept == [0, 1]
+
+
 @pytest.mark.parametrize("name", ["sequential", "loky"])
 def test_a_task_may_set_filters_of_its_own(name):
     def task(item):
