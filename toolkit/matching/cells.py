@@ -1,6 +1,6 @@
 """Splitting units into the cells of an exact match, in an order that owes nothing to the rows'."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -25,8 +25,8 @@ class Cell:
     controls: Integers
 
 
-def read_cells(table: Table, exact: Sequence[str], arm: Booleans) -> Integers:
-    """Number each row's cell, in the order of the labels; -1 if the cell has only one arm."""
+def number_cells(table: Table, exact: Sequence[str]) -> tuple[Integers, Callable[[int], str]]:
+    """Number each row's cell in the order of the labels, and give a way to name a row's cell."""
     cells, texts = np.zeros(len(table), np.intp), []
     for name in exact:
         if doubt := table.doubt_digits(name):
@@ -36,6 +36,12 @@ def read_cells(table: Table, exact: Sequence[str], arm: Booleans) -> Integers:
         ranks = np.argsort(np.argsort(spelled, kind="stable"))
         cells = np.unique(cells * len(spelled) + ranks[codes], return_inverse=True)[1]
         texts.append((spelled, codes))
+    return cells, lambda row: ", ".join(spelled[codes[row]] for spelled, codes in texts)
+
+
+def read_cells(table: Table, exact: Sequence[str], arm: Booleans) -> Integers:
+    """Each row's cell, or -1 if the cell has only one arm."""
+    cells, name_cell = number_cells(table, exact)
     one_arm = smaller_arms(cells, arm) == 0
     if one_arm.all():
         raise DataError(
@@ -44,7 +50,7 @@ def read_cells(table: Table, exact: Sequence[str], arm: Booleans) -> Integers:
         )
     if one_arm.any():
         examples = np.unique(cells, return_index=True)[1][one_arm]
-        names = (", ".join(spelled[codes[row]] for spelled, codes in texts) for row in examples)
+        names = map(name_cell, examples)
         lost = one_arm[cells]
         warn(
             f"Only one arm is in {one_arm.sum()} of the {len(one_arm)} cells of "
