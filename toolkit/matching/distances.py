@@ -14,7 +14,9 @@ def whitened_ranks(x: Floats) -> Floats:
     """
     from scipy.stats import rankdata
 
-    ranks = rankdata(x[:, np.ptp(x, axis=0) > 0], axis=0) - (len(x) + 1) / 2
+    ranks = x[:, np.ptp(x, axis=0) > 0]
+    for column in ranks.T:  # All at once would take several times the memory.
+        column[:] = rankdata(column) - (len(x) + 1) / 2
     if not ranks.size:
         raise DataError(
             "Every covariate is constant, so there is nothing to match on. Name one that varies."

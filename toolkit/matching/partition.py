@@ -15,43 +15,52 @@ _TURNS = 6  # Steps of 2-means that aim a cut.
 def partition(
     points: Floats, size: int, rng: np.random.Generator, advance: Callable[[int], object]
 ) -> list[Integers]:
-    """The points in each block. `advance` counts every point once in each of the `ROUNDS`."""
+    """The positions of each block's points. The points are reordered in place, block by block.
+
+    `advance` counts every point once in each of the `ROUNDS`.
+    """
     from toolkit.matching.swaps import swap
 
     # The nearest whole number of blocks, short of leaving a unit alone.
     count = max(min(round(len(points) / size), len(points) // 2), 1)
-    blocks = list(_halve(points, np.arange(len(points)), count, rng))
+    units = np.arange(len(points))
+    blocks = list(_halve(points, units, count, rng))
     if count == 1 or not points.shape[1]:
         advance(ROUNDS * len(points))
         return blocks
+    sizes = np.array([len(block) for block in blocks])
+    starts = sizes.cumsum() - sizes
     for slack in _SLACKS:
         # Patches are cut afresh in each round, so that units can cross the last round's borders.
-        means = np.array([points[units].mean(axis=0) for units in blocks])
+        means = np.add.reduceat(points, starts) / sizes[:, None]
         for patch in _halve(means, np.arange(count), -(-count // _PATCH), rng):
-            units = np.concatenate([blocks[b] for b in patch])
-            sizes = np.array([len(blocks[b]) for b in patch])
-            units = units[swap(points[units], sizes, slack)]
-            for b, end, length in zip(patch, sizes.cumsum(), sizes, strict=True):
-                blocks[b] = units[end - length : end]
-            advance(len(units))
-    return blocks
+            places = np.concatenate([np.arange(starts[b], starts[b] + sizes[b]) for b in patch])
+            sources = places[swap(points[places], sizes[patch], slack)]
+            points[places], units[places] = points[sources], units[sources]
+            advance(len(places))
+    return np.split(units, starts[1:])
 
 
 def _halve(
     points: Floats, units: Integers, count: int, rng: np.random.Generator
 ) -> Iterator[Integers]:
-    """Cut these units in two, again and again, into `count` groups that differ by one at most."""
+    """Cut the units in two, again and again, into `count` groups that differ by one at most.
+
+    Both arrays are sorted in place, which keeps neighbours close in memory.
+    """
     if count == 1:
         yield units
         return
-    along = _widest(points[units], rng)
+    along = _widest(points, rng)
     order = np.argsort(along, kind="stable")
+    points[:], units[:] = points[order], units[order]
     # Of the cuts near the middle that fall between groups, take the one that parts the means most.
     counts = np.arange(-(-count // 4), 3 * count // 4 + 1)
     cuts = counts * len(units) // count
     best = np.argmax(along[order].cumsum()[cuts - 1] ** 2 / (cuts * (len(units) - cuts)))
-    yield from _halve(points, units[order[: cuts[best]]], counts[best], rng)
-    yield from _halve(points, units[order[cuts[best] :]], count - counts[best], rng)
+    cut = cuts[best]
+    yield from _halve(points[:cut], units[:cut], counts[best], rng)
+    yield from _halve(points[cut:], units[cut:], count - counts[best], rng)
 
 
 def _widest(points: Floats, rng: np.random.Generator) -> Floats:
