@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from toolkit.arrays import Floats
+from toolkit.arrays import Floats, Integers
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.matching.match import read_arms
 from toolkit.reading.columns.covariates import encode
@@ -17,10 +17,18 @@ from toolkit.reading.columns.table import Column, Table
 from toolkit.reading.selection import in_two_armed_set
 from toolkit.reports.plots import plot_balance
 from toolkit.tables import Tabular
-from toolkit.validators import as_names
+from toolkit.validators import as_names, check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SET_WEIGHTS: dict[str, Callable[[Integers, Integers], Any]] = {
+    "treated": lambda m, c: m,
+    "controls": lambda m, c: c,
+    "units": lambda m, c: m + c,
+    "sets": lambda m, c: 1.0,
+    "overlap": lambda m, c: m * c / (m + c),
+}
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -59,9 +67,15 @@ class BalanceTable(Tabular):
 
 
 def standardized_differences(
-    frame: Any, treatment: str, covariates: Sequence[str], sets: Column, *, treated: object = None
+    frame: Any,
+    treatment: str,
+    covariates: Sequence[str],
+    sets: Column,
+    *,
+    treated: object = None,
+    weights: str = "treated",
 ) -> BalanceTable:
-    r"""Measure how far matching has brought the two arms together on each covariate.
+    r"""Measure how far matching or blocking has brought the two arms together on each covariate.
 
     The standardized difference is
 
@@ -70,9 +84,9 @@ def standardized_differences(
     $$
 
     where $\bar x_T$ and $\bar x_C$ are the means of the treated and of the controls, and $s_T^2$
-    and $s_C^2$ their variances. Before matching, the means are over all rows. After it they are
-    over the matched ones, and a set's controls together weigh as much as its treated units. The
-    variances are always those before matching, so that the two differences share one scale.
+    and $s_C^2$ their variances. Before matching, the means are over all rows. After it,
+    $\bar x_T - \bar x_C$ is a weighted mean of the differences within the sets that have both arms.
+    The variances are always those before matching, so that the two differences share one scale.
 
     Means and variances are those of the observed values, and the share that is missing has a row of
     its own. A difference is nan if an arm has no observed value.
@@ -82,7 +96,10 @@ def standardized_differences(
     frame, treatment, covariates, treated
         As in `full_match`. Text gives a row for each label, and missing values one of their own.
     sets : str or array
-        Each row's set, missing where it is unmatched.
+        Each row's set or block, missing where it is unmatched.
+    weights : {"treated", "controls", "units", "sets", "overlap"}
+        A set with $m$ treated units and $c$ controls weighs $m$, $c$, $m + c$, 1 or
+        $m c / (m + c)$. The last is its weight in a test of the sharp null with mean scores.
 
     Returns
     -------
@@ -102,6 +119,7 @@ def standardized_differences(
       covariate  before  after
     0       age    0.48   0.02
     """
+    check_choice("weights", weights, tuple(_SET_WEIGHTS))
     table = Table.read(frame)
     arm = read_arms(table, treatment, treated)
     x, names = encode(as_names(covariates), (table, np.arange(len(table))), fill=False)
@@ -114,11 +132,11 @@ def standardized_differences(
     if not len(rows):
         raise DataError(
             "No set has both a treated unit and a control. Give each row's set, as full_match "
-            "returns it."
+            "returns it, or its block."
         )
     codes, in_arm = codes[rows], arm[rows]
-    treated_in_set = np.bincount(codes, in_arm)[codes]
-    weights = np.where(in_arm, 1, treated_in_set / (np.bincount(codes)[codes] - treated_in_set))
+    m, c = (np.bincount(codes, side)[codes] for side in (in_arm, ~in_arm))
+    shares = _SET_WEIGHTS[weights](m, c) / np.where(in_arm, m, c)
 
     constant = np.fmax.reduce(x) == np.fmin.reduce(x)
     # A covariate may separate the arms, or be missing throughout one.
@@ -126,7 +144,7 @@ def standardized_differences(
         spread = np.sqrt((_variance(x[arm]) + _variance(x[~arm])) / 2)
         gaps = [
             _mean(x, arm.astype(float)) - _mean(x, (~arm).astype(float)),
-            _mean(x[rows], weights * in_arm) - _mean(x[rows], weights * ~in_arm),
+            _mean(x[rows], shares * in_arm) - _mean(x[rows], shares * ~in_arm),
         ]
         before, after = (np.where(constant & ~np.isnan(gap), 0, gap / spread) for gap in gaps)
     cells = zip(names, before.tolist(), after.tolist(), strict=True)

@@ -91,6 +91,7 @@ class Enrolment:
                 "No set has both a treated unit and a control, so nothing remains to analyse "
                 f"({len(table)} rows: {reasons or 'the table is empty'})."
             )
+        lost = _lost_arms(counts[rows], is_treated, usable)
         if self.unit is not None:
             selection.refuse_repeated_units(table, self.unit, rows)
         order = np.flatnonzero(usable)[np.argsort(codes[rows[usable]], kind="stable")]
@@ -116,7 +117,9 @@ class Enrolment:
             set_columns=set_columns,
         )
         if left_out:
-            warn(f"Left out {sum(left_out.values())} of {total} rows: {reasons}.", DataWarning)
+            warn(
+                f"Left out {sum(left_out.values())} of {total} rows: {reasons}.{lost}", DataWarning
+            )
         # Copies of a study pass for sites or for reuse, whose remedies would be wrong.
         if not may_repeat and (doubt := suspect_stack(roster)):
             warn(doubt, DataWarning)
@@ -138,3 +141,17 @@ class Enrolment:
     def _required(self) -> tuple[str, ...]:
         others = () if self.drop_missing is True else as_names(self.drop_missing)
         return (self.treatment, self.outcome, *others)
+
+
+def _lost_arms(counts: Integers, is_treated: Booleans, usable: Booleans) -> str:
+    """Say what each arm loses to sets with one arm. A few rows can be much of the smaller arm."""
+    if usable.all():
+        return ""
+    treated, controls = (
+        f"{counts[arm & ~usable].sum()} of the {counts[arm].sum()}"
+        for arm in (is_treated, ~is_treated)
+    )
+    return (
+        f" The sets with one arm hold {treated} treated units and {controls} controls, of whom "
+        "the results say nothing."
+    )

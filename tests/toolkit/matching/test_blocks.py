@@ -10,8 +10,8 @@ from scipy.stats import rankdata
 from sklearn.cluster import KMeans
 
 from tests.matching_reference import raw_table
-from toolkit import DataError, DataWarning
-from toolkit.matching import block, full_match
+from toolkit import DataError, DataWarning, Study
+from toolkit.matching import block, full_match, standardized_differences
 
 
 def groups(labels, names):
@@ -142,3 +142,29 @@ def test_blocks_that_cannot_exist_are_refused():
         block(frame, names, exact="e")
     with pytest.raises(DataError, match="the table has 0"):
         block(frame[:0], names)
+
+
+def test_a_study_counts_what_each_arm_loses_to_blocks_with_one_arm():
+    z = [1, 1, 1, 1] + [1, 0, 1, 0] + [0, 0, 1, 0] + [0] * 8
+    frame = {"x": np.arange(20), "z": z, "y": np.sin(np.arange(20))}
+    with pytest.warns(DataWarning, match="4 of the 7 treated units and 8 of the 13 controls"):
+        study = Study.from_frame(frame, "z", "y", block(frame, "x", size=4))
+    assert study.left_out == {"in sets with one arm": 12}
+
+
+@pytest.mark.parametrize("weights", ["treated", "controls", "units", "sets", "overlap"])
+def test_the_balance_table_averages_the_differences_within_blocks(weights):
+    frame, names = raw_table(400)
+    frame["block"] = block(frame, names, size=6, exact="site")
+    arms = frame.pivot_table("x0", "block", "z", ["mean", "count"])
+    assert arms.isna().any(axis=None)
+    means, counts = arms.dropna()["mean"], arms.dropna()["count"]
+    if weights == "overlap":
+        # A regression with an intercept for each block weighs the blocks in this way.
+        design = pd.get_dummies(frame[["z", "block"]], columns=["block"]).astype(float)
+        gap = np.linalg.lstsq(design, frame["x0"])[0][0]
+    else:
+        by = {"treated": counts[True], "controls": counts[False], "units": counts.sum(axis=1)}
+        gap = np.average(means[True] - means[False], weights=by.get(weights))
+    table = standardized_differences(frame, "z", ["x0"], "block", weights=weights)
+    assert table["after"][0] == pytest.approx(gap / frame.groupby("z")["x0"].var().mean() ** 0.5)
