@@ -22,21 +22,27 @@ from toolkit.errors import (
     warn,
 )
 from toolkit.evidence_factors import EvidenceFactors
-from toolkit.inference.bound import Decision
 from toolkit.inference.result import ConstraintResult, Interval, Result
 from toolkit.inference.truncated_product import truncated_product
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import NullHypothesis
+from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.interfaces.parameters import parameter
 from toolkit.learners import fit_learner
 from toolkit.nulls.joint import JointNull
 from toolkit.nulls.neyman import NeymanNull
 from toolkit.nulls.sharp import SharpNull
+from toolkit.nulls.weak.weak_null import WeakNull
 from toolkit.program.program import Program, Solution, Status
 from toolkit.program.region import Allocation, Formulation, Region
 from toolkit.program.set_region import SetRegion
 from toolkit.progress_bars import progress, show_progress
+from toolkit.references.automatic import AccurateReference, AutomaticReference, NormalReference
+from toolkit.references.evidence import Decision, Evidence
+from toolkit.references.largest_deviate import LargestDeviateReference
+from toolkit.references.reference import Reference
+from toolkit.references.sided_test import SidedTest
+from toolkit.references.studentized import StudentizedReference
 from toolkit.reports.curves import Curve, Frontier
 from toolkit.solvers.conic import Conic, Dinkelbach
 from toolkit.solvers.decomposition import Decomposition
@@ -51,13 +57,16 @@ from toolkit.study.study import Study
 from toolkit.tables import Summary
 
 __all__ = [
+    "AccurateReference",
     "Allocation",
     "Alternatives",
     "Analysis",
     "ApproximationWarning",
     "AssignmentDesign",
+    "AutomaticReference",
     "BalanceConstraint",
     "BalanceScore",
+    "BoundNull",
     "ConformanceError",
     "Conic",
     "ConstraintResult",
@@ -68,33 +77,40 @@ __all__ = [
     "Decomposition",
     "Dinkelbach",
     "Draws",
+    "Evidence",
     "EvidenceFactors",
     "Formulation",
     "Frontier",
     "Interval",
     "JointNull",
+    "LargestDeviateReference",
     "MatchedSets",
     "Moments",
     "NeymanNull",
+    "NormalReference",
     "NullHypothesis",
     "Part",
     "PluginError",
     "Program",
+    "Reference",
     "Region",
     "Result",
     "SensitivityModel",
     "SetRegion",
     "Sets",
     "SharpNull",
+    "SidedTest",
     "Solution",
     "Solver",
     "SolverError",
     "Status",
     "Strata",
+    "StudentizedReference",
     "Study",
     "Summary",
     "ToolkitWarning",
     "UnsupportedError",
+    "WeakNull",
     "compiled",
     "fit_learner",
     "parameter",

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
 from toolkit import validators
 from toolkit.conformance.suite import check
-from toolkit.inference import confidence_sets, grids, sensitivity
-from toolkit.inference.bound import Decision
-from toolkit.inference.closed_testing import closure
-from toolkit.inference.findings import find
-from toolkit.inference.problem import Problem, decide
+from toolkit.errors import PluginError, ToolkitWarning, warn
+from toolkit.inference.evaluation import evaluate
+from toolkit.inference.preparation import PreparedPart, prepare
 from toolkit.inference.result import Interval, Result
-from toolkit.inference.sample import Sample
+from toolkit.inference.tester import Tester, decide, diagnose
 from toolkit.interfaces.balance import BalanceConstraint
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import NullHypothesis
-from toolkit.interfaces.parameters import Range, choose, declared, field_names
+from toolkit.interfaces.null import BoundNull, NullHypothesis
+from toolkit.interfaces.parameters import Range, choose, declared, field_names, vary_fields
 from toolkit.nulls.sharp import SharpNull
 from toolkit.program.program import SIGNS
-from toolkit.reports import plots
+from toolkit.references.evidence import Decision
+from toolkit.reports import grids, plots
 from toolkit.reports.curves import Curve, Frontier
+from toolkit.reports.findings import find
 from toolkit.reports.narrative import summarize, summarize_closed
+from toolkit.search import intervals, sensitivity
+from toolkit.search.closed_testing import closure
 from toolkit.solvers.auto import Auto, as_solver
 from toolkit.solvers.solver import Solver
 from toolkit.study.study import Study
@@ -40,9 +44,16 @@ def _as_constraints(balance: Any) -> tuple[BalanceConstraint, ...]:
     return tuple(balance) if isinstance(balance, list | tuple) else (balance,)
 
 
-def _check_adjust(analysis: object, attribute: object, adjust: Any) -> None:
-    if isinstance(adjust, str) and adjust != "scaled":
-        raise ValueError(f'adjust must be True, False or "scaled"; got {adjust!r}.')
+def _as_adjustment(adjust: Any) -> bool | str:
+    wanted = f'adjust must be True, False or "scaled"; got {adjust!r:.80}.'
+    if isinstance(adjust, str):
+        if adjust != "scaled":
+            raise ValueError(wanted)
+        return adjust
+    if isinstance(adjust, int | np.integer | np.bool_) and adjust in (0, 1):
+        return bool(adjust)
+    warn(f"{wanted} It is taken as True, so p-values pay for the balance level.", ToolkitWarning)
+    return True
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -106,9 +117,10 @@ class Analysis:
         default="two-sided", validator=validators.one_of(*SIGNS), kw_only=True
     )
     solver: Solver = attrs.field(factory=Auto, converter=as_solver, kw_only=True)
-    adjust: bool | str = attrs.field(default=True, validator=_check_adjust, kw_only=True)
-    # Filled on first use, and shared with the copies that `at` makes.
-    _samples: list[Sample] = attrs.field(init=False, factory=list)
+    adjust: bool | str = attrs.field(default=True, converter=_as_adjustment, kw_only=True)
+    # Filled on first use, and shared with the copies that `at` makes. The key is the columns that
+    # the null says treatment affects, from which no balance score may come.
+    _prepared: dict[object, Sequence[PreparedPart]] = attrs.field(init=False, factory=dict)
 
     def __attrs_post_init__(self) -> None:
         for name, value, kind, example in [
@@ -143,10 +155,11 @@ class Analysis:
         >>> analysis.at(gamma=3).model
         Rosenbaum(gamma=3)
         """
-        varied = Problem(self.study, self.model, null=self.null).at(**values)
-        other = attrs.evolve(self, model=varied.model, null=varied.null)
-        if other.null._affected_columns == self.null._affected_columns:
-            object.__setattr__(other, "_samples", self._samples)
+        for_null = {name: values.pop(name) for name in field_names(self.null) if name in values}
+        model = self.model.with_values(**values) if values else self.model
+        null = vary_fields(self.null, for_null) if for_null else self.null
+        other = attrs.evolve(self, model=model, null=null)
+        object.__setattr__(other, "_prepared", self._prepared)
         return other
 
     def test(self) -> Result:
@@ -165,7 +178,7 @@ class Analysis:
         >>> round(result.pvalue, 3), round(result.deviate, 2), result.status.value
         (0.003, 3.01, 'optimal')
         """
-        return self._problem.test()
+        return evaluate(*self._diagnosed())
 
     def decide(self, alpha: float = 0.05) -> Decision:
         """Say whether the p-value is below `alpha`, solving no further than that takes.
@@ -181,8 +194,7 @@ class Analysis:
         ('rejected', 'retained')
         """
         validators.check_probability("alpha", alpha)
-        problem = self._problem
-        return decide(problem.testers(), problem.model, problem.null, alpha)
+        return decide(*self._diagnosed(), alpha)
 
     def check(self) -> Summary:
         """Check the model, the constraints and the null on this study, and say what was checked.
@@ -199,7 +211,7 @@ class Analysis:
         >>> report.to_frame()["plug-in"].tolist()
         ['Rosenbaum', 'SharpNull']
         """
-        return check(self._problem)
+        return check(self.model, self.balance, self._bound(), self.solver, self.adjust)
 
     def sensitivity_value(self, alpha: float = 0.05, *, parameter: str | None = None) -> float:
         """The largest value of the model's parameter at which the p-value is below `alpha`.
@@ -227,7 +239,9 @@ class Analysis:
         2.19
         """
         validators.check_probability("alpha", alpha)
-        return sensitivity.sensitivity_value(self._problem, alpha, choose(self.model, parameter))
+        return sensitivity.sensitivity_value(
+            *self._diagnosed(), alpha, choose(self.model, parameter)
+        )
 
     def residual_sensitivity_value(self, *, parameter: str | None = None) -> float:
         """The parameter's least value that the balance tests do not falsify, or infinity.
@@ -246,7 +260,7 @@ class Analysis:
         >>> round(analysis.residual_sensitivity_value(), 2)
         1.9
         """
-        return sensitivity.residual_sensitivity_value(self._problem, choose(self.model, parameter))
+        return sensitivity.residual_sensitivity_value(*self._posed(), choose(self.model, parameter))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """The range of the effects that are not rejected; half-open for a one-sided alternative.
@@ -267,7 +281,7 @@ class Analysis:
         (0.09, 0.93)
         """
         validators.check_probability("confidence_level", confidence_level)
-        return confidence_sets.confidence_interval(self._problem, confidence_level)
+        return intervals.confidence_interval(*self._posed(), confidence_level)
 
     def confidence_set(self, confidence_level: float = 0.95) -> list[Interval]:
         """The effects whose p-value is at least ``1 - confidence_level``, as intervals in order.
@@ -288,7 +302,7 @@ class Analysis:
         (-inf, -13, 8, inf)
         """
         validators.check_probability("confidence_level", confidence_level)
-        return confidence_sets.confidence_set(self._problem, confidence_level)
+        return intervals.confidence_set(*self._posed(), confidence_level)
 
     def point_estimates(self) -> Interval:
         """The range of the effects at which some allocation makes the statistic equal its mean.
@@ -306,7 +320,7 @@ class Analysis:
         >>> round(low, 2), round(high, 2)
         (0.24, 0.78)
         """
-        return confidence_sets.point_estimates(self._problem)
+        return intervals.point_estimates(*self._posed())
 
     def curve(
         self,
@@ -333,7 +347,9 @@ class Analysis:
         if confidence_level is not None:
             validators.check_probability("confidence_level", confidence_level)
         parameter = choose(self.model, parameter)
-        rows = grids.curve_rows(self._problem, gammas, parameter, confidence_level)
+        testers, model, null = self._diagnosed()
+        runs = {"": testers} | ({"unconstrained_": self._plain(null)} if self.balance else {})
+        rows = grids.curve_rows(runs, model, null, gammas, parameter, confidence_level)
         return Curve(rows, parameter, confidence_level)
 
     def frontier(
@@ -352,12 +368,10 @@ class Analysis:
         [1.6, 1.4]
         """
         validators.check_probability("alpha", alpha)
-        if parameter is None and "gamma_bar" in field_names(self.model):
-            parameter = "gamma_bar"
         second = choose(self.model, parameter, position=1)
         # The grid is of the first parameter that is not the one sought.
         first = choose(self.model, None, position=int(second == choose(self.model, None)))
-        rows = grids.frontier_rows(self._problem, gammas, alpha, first, second)
+        rows = grids.frontier_rows(*self._diagnosed(), gammas, alpha, first, second)
         return Frontier(rows, second, alpha, declared(self.model).get(second, Range()).low)
 
     def closed_testing(self, alpha: float = 0.05, *, parameter: str | None = None) -> Summary:
@@ -385,8 +399,9 @@ class Analysis:
         [False, True]
         """
         validators.check_probability("alpha", alpha)
-        problem, parameter = self._problem, choose(self.model, parameter)
-        return summarize_closed(problem, closure(problem, alpha, parameter), alpha, parameter)
+        null, parameter = self._bound(), choose(self.model, parameter)
+        rows, notes = closure(partial(self._testers, null), self.model, null, alpha, parameter)
+        return summarize_closed(self.model, self.balance, null, rows, notes, alpha, parameter)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Report the test and the sensitivity value in words, beside the conventional analysis.
@@ -403,10 +418,10 @@ class Analysis:
         ['analysis', 'p-value', 'deviate', 'status', 'sensitivity value']
         """
         validators.check_probability("alpha", alpha)
-        problem = self._problem
-        found = find(problem, alpha)
-        plain = find(problem.replace(balance=()), alpha) if self.balance else None
-        return summarize(problem, found, plain, alpha)
+        testers, model, null = self._diagnosed()
+        found = find(testers, model, null, alpha)
+        plain = find(self._plain(null), model, null, alpha) if self.balance else None
+        return summarize(model, self.balance, null, bool(self.adjust), found, plain, alpha)
 
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Plot the worst-case chances of treatment with the constraint against those without.
@@ -423,11 +438,36 @@ class Analysis:
         """
         if not self.balance:
             raise ValueError("This plot compares two analyses; give this one a balance constraint.")
-        plain = self._problem.replace(balance=())
-        return plots.plot_probabilities(self.study, self.test(), plain.test(), ax)
+        testers, model, null = self._diagnosed()
+        results = (evaluate(each, model, null) for each in (testers, self._plain(null)))
+        return plots.plot_probabilities(self.study, next(results), next(results), ax)
 
-    @property
-    def _problem(self) -> Problem:
-        study, null, alternative = self.null._settled(self.study, self.alternative)
-        options = null, alternative, self.solver, self.adjust
-        return Problem(study, self.model, self.balance, *options, self._samples)
+    def _bound(self) -> BoundNull:
+        null = self.null.bind(self.study, self.alternative)
+        if not isinstance(null, BoundNull):
+            name = type(self.null).__name__
+            raise PluginError(f"{name}.bind must return a BoundNull; got {null!r:.80}.")
+        return null
+
+    def _testers(self, null: BoundNull) -> list[Tester]:
+        """Give a new tester for each part of the study. The parts are prepared only once."""
+        key = (
+            null.study.affected,
+            null.study.outcome is self.study.outcome or null.study.outcome.tobytes(),
+        )
+        if key not in self._prepared:
+            self._prepared[key] = prepare(null.study, self.balance)
+        return [Tester(part, self.solver, self.adjust) for part in self._prepared[key]]
+
+    def _plain(self, null: BoundNull) -> list[Tester]:
+        """Give the tester of the conventional analysis: all the sets, and no constraint."""
+        return [Tester(PreparedPart(null.study), self.solver, self.adjust)]
+
+    def _posed(self) -> tuple[list[Tester], SensitivityModel, BoundNull]:
+        null = self._bound()
+        return self._testers(null), self.model, null
+
+    def _diagnosed(self) -> tuple[list[Tester], SensitivityModel, BoundNull]:
+        posed = self._posed()
+        diagnose(*posed)
+        return posed

@@ -92,10 +92,6 @@ class SolverError(RuntimeError):
     """
 
 
-class NonFiniteError(PluginError):
-    """A callable returned nan or infinity, as an effect model may far outside its range."""
-
-
 class LevelError(ValueError):
     """The levels that a p-value pays for leave no room below alpha."""
 

@@ -11,7 +11,7 @@ from toolkit.analysis import Analysis
 from toolkit.arrays import Floats
 from toolkit.errors import UnsupportedError
 from toolkit.inference.truncated_product import check_truncation
-from toolkit.interfaces.parameters import choose
+from toolkit.interfaces.parameters import choose, vary
 from toolkit.nulls.sharp import SharpNull
 from toolkit.reports.factor_grid import FactorGrid, combined_rows
 from toolkit.study.control_groups import comparisons
@@ -86,7 +86,7 @@ class EvidenceFactors:
             if not same:
                 raise ValueError(f"The factors test one hypothesis, so both need the same {name}.")
         unpooled, pooled = comparisons(first.study, self.group, self.second)
-        null = attrs.evolve(nulls[1], effect_model=_OnTheTreated(nulls[1], second.study))
+        null = vary(nulls[1], effect_model=_OnTheTreated(nulls[1], second.study))
         factors = (
             attrs.evolve(first, study=unpooled),
             attrs.evolve(second, study=pooled, null=null),
@@ -159,5 +159,5 @@ class _OnTheTreated:
     study: Study = attrs.field(repr=False)
 
     def __call__(self, effect: float, pooled: Study) -> Floats:
-        effects = attrs.evolve(self.null, effect=effect)._effects(self.null._own(self.study))
+        effects = vary(self.null, effect=effect).unit_effects(self.study)
         return self.study.to_rows(effects)[pooled.rows]

@@ -90,6 +90,7 @@ class BiasQuantile(SensitivityModel):
         return kept
 
     def probability_range(self, study: Study) -> tuple[Floats, Floats]:
+        study.require_matched("BiasQuantile", "Use StratifiedOdds or StratifiedAssignments.")
         if self.unbounded:
             raise UnsupportedError(
                 "NeymanNull cannot allow for sets with unbounded bias, which could hide any "

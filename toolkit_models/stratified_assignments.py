@@ -18,8 +18,9 @@ class StratifiedAssignments(Rosenbaum):
     \frac{1}{\Gamma} \le \frac{\Pr(z)}{\Pr(z')} \le \Gamma
     $$
 
-    It is solved exactly, by enumeration. It equals `Rosenbaum` on matched sets; in larger strata it
-    allows less bias between two units than `StratifiedOdds` does at the same gamma.
+    It is solved exactly, by enumeration, on any `toolkit.AssignmentDesign`. It equals
+    `Rosenbaum` on matched sets; in larger strata it allows less bias between two units than
+    `StratifiedOdds` does at the same gamma.
 
     Parameters
     ----------
@@ -51,9 +52,19 @@ class StratifiedAssignments(Rosenbaum):
     3.2
     """
 
+    couples_sets, any_design = False, True
+
     max_assignments: int = attrs.field(
         default=6_000_000, validator=validators.count, kw_only=True, repr=False
     )
+
+    def probability_range(self, study: Study) -> tuple[Floats, Floats]:
+        """The observed assignment is least likely if all others are favoured, and most if none."""
+        others = study.sets.sizes - 1
+        if not study.is_matched.all():
+            design = study.assignment_design
+            others = design.alternatives(study, self.max_assignments).sets.sizes - 1
+        return 1 / (1 + self.gamma * others), self.gamma / (self.gamma + others)
 
     def region(self, study: Study, scores: Floats) -> Region:
         if study.is_matched.all():

@@ -1,8 +1,9 @@
 """Rosenbaum's model for strata."""
 
 import attrs
+import numpy as np
 
-from toolkit import Region, Study
+from toolkit import Region, Sets, Study
 from toolkit_models.arrays import Floats
 from toolkit_models.grouped_strata import GroupedStrata
 from toolkit_models.rosenbaum import Rosenbaum
@@ -54,7 +55,32 @@ class StratifiedOdds(Rosenbaum):
     ('approximate', 3.2)
     """
 
+    couples_sets = False
+
+    def probability_range(self, study: Study) -> tuple[Floats, Floats]:
+        """The observed assignment is least likely if its controls are favoured, and most if not."""
+        from scipy.special import gammaln
+
+        _require_two_arms(study)
+        # An assignment that trades k treated units for controls has its odds changed by gamma^k.
+        n, m = study.sets.sizes, study.treated_counts
+        trades = Sets(np.minimum(m, n - m) + 1, study.sets.labels)
+        k = np.arange(len(trades.index)) - trades.edges[trades.index]
+        arms = m[trades.index], (n - m)[trades.index]
+        log_ways = sum(gammaln(a + 1) - gammaln(k + 1) - gammaln(a - k + 1) for a in arms)
+        least, greatest = (
+            np.exp(-np.logaddexp.reduceat(log_ways + k * np.log(odds), trades.edges[:-1]))
+            for odds in (self.gamma, 1 / self.gamma)
+        )
+        return least, greatest
+
     def region(self, study: Study, scores: Floats) -> Region:
         if study.is_matched.all():
             return super().region(study, scores)
+        _require_two_arms(study)
         return GroupedStrata(study, scores, self.gamma, super().region)
+
+
+def _require_two_arms(study: Study) -> None:
+    if not study.assignment_design.two_armed:
+        study.require_matched("StratifiedOdds", "Use StratifiedAssignments.")

@@ -11,6 +11,7 @@ import pandas as pd
 from tests import brute_force
 from tests.designs import frame_of, study_of
 from tests.simulations.command import show
+from tests.tail_reference import searched_over_best
 from toolkit import Analysis, SharpNull
 from toolkit_balance import Univariate
 from toolkit_models import Rosenbaum, StratifiedAssignments, StratifiedOdds
@@ -70,6 +71,9 @@ def main():
     ]
     ratios = pd.DataFrame(rows).groupby(["design", "constraint"], sort=False)["ratio"]
     show("Ours over brute force", ratios.agg(["count", "min", "median", "max"]))
+    larger = [searched_over_best(seed) for seed in range(2000, 2000 + 20 * seeds)]
+    kept = pd.Series([ratio for ratio, best in larger if 1e-6 < best < 0.5])
+    show("Ours over exact steps, in larger studies", kept.describe([0.01, 0.5]).to_frame("ratio"))
 
 
 if __name__ == "__main__":

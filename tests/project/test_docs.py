@@ -41,6 +41,10 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_code_block_runs_and_prints_what_the_page_shows(page, capsys):
+    run_page(page, capsys)
+
+
+def run_page(page, capsys):
     namespace = {"__name__": "__main__"}
     for language, code in blocks(page):
         if language == "python":
@@ -53,7 +57,7 @@ def test_every_code_block_runs_and_prints_what_the_page_shows(page, capsys):
             assert language == "text" or (language, page.name) == ("sh", "README.md")
 
 
-@pytest.mark.parametrize(("page", "count"), [("tutorial.md", 5), ("gallery.md", 6)])
+@pytest.mark.parametrize(("page", "count"), [("tutorial.md", 7), ("gallery.md", 7)])
 def test_plug_ins_take_at_most_twenty_lines(page, count):
     code = joined(DOCS / page, "python")
     classes = re.findall(r"^@attrs\.frozen\nclass .*\n(?:\n?    .*\n)+", code, re.MULTILINE)

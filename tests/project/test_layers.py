@@ -50,4 +50,4 @@ def test_no_import_goes_up():
     ],
 )
 def test_the_check_bites(source):
-    assert list(upward_imports("data", source))
+    assert list(upward_imports("study", source))

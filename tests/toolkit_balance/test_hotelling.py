@@ -53,7 +53,7 @@ def test_it_matches_an_independent_program_on_public_data(shared):
     for case in shared.ours("hotelling"):
         balance = Hotelling(case["balance"], level=case["level"])
         result = Analysis(shared.study(case["data"]), Rosenbaum(case["gamma"]), balance=balance)
-        expected = case["squared_deviate"] or math.nan
+        expected = math.nan if case["squared_deviate"] is None else case["squared_deviate"]
         assert result.test().squared_deviate == approx(expected, rel=1e-4, nan_ok=True)
 
 

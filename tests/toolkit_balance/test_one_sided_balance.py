@@ -31,6 +31,7 @@ def test_it_matches_an_independent_program(study, solver, gamma, alternative, si
     expected = Reference(study, gamma).one_sided("x", 0.05, sign).deviate()
     assert result.deviate == approx(expected, abs=1e-4, nan_ok=True)
     assert math.isnan(expected) == ((gamma, sign) == (1, 1))
+    assert len(result.constraints) == (not math.isnan(expected))
     for test in result.constraints:
         assert (test.binding, test.limit) == (sign > 0, approx(norm.isf(0.05)))
 

@@ -68,9 +68,10 @@ def test_the_solvers_agree_where_a_sparse_constraint_binds(null):
     assert [other.deviate for other in others] == approx([fast.deviate] * 2, rel=1e-4)
 
 
-@pytest.mark.parametrize("null", [SharpNull(), NeymanNull()], ids=repr)
-def test_dense_scores_keep_the_normal_limit(frame, null):
+# In so small a study, more bias than this skews the weak null's studentized total.
+@pytest.mark.parametrize(("null", "gamma"), [(SharpNull(), 3), (NeymanNull(), 2)], ids=repr)
+def test_dense_scores_keep_the_normal_limit(frame, null, gamma):
     study = study_of(frame.assign(half=frame["w"] > 0))
     for column in ("x", "half"):
-        analysis = Analysis(study, Rosenbaum(3), balance=Univariate(column), null=null)
+        analysis = Analysis(study, Rosenbaum(gamma), balance=Univariate(column), null=null)
         assert analysis.test().constraints[0].limit == approx(norm.isf(0.0025))

@@ -267,6 +267,8 @@ def test_odds_bounds_are_computed_once_for_a_region_even_with_another_oracle(stu
         def oracle(self, weights, study):
             return super().oracle(weights, study)
 
+    Counted().region(study, study.outcome[None])  # The first on a study also probes the override.
+    calls.clear()
     region, known = (
         model.region(study, study.outcome[None]) for model in (Counted(), Rosenbaum(2))
     )

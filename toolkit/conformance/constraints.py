@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Booleans
+from toolkit.conformance.overrides import check_overrides
 from toolkit.conformance.rewriting import dependence, reordered
 from toolkit.conformance.verdicts import POSITIONAL, UNSEEDED, require
-from toolkit.inference.sample import checked_parts
+from toolkit.inference.preparation import checked_parts
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.program.program import SIGNS
 from toolkit.program.statistics import standardize
@@ -27,6 +28,7 @@ _ADVICE = {
 
 def check_scores(constraint: BalanceConstraint, study: Study) -> None:
     """No score may depend on the treatments that it tests, their outcomes or the rows' order."""
+    check_overrides(constraint, lambda spy: spy.parts(study))
     parts = _single_scores(constraint, study)
     # Scores that test the same sets share a rewritten study, and so its fits.
     groups: dict[bytes, list[BalanceScore]] = {}
@@ -49,7 +51,7 @@ def _single_scores(constraint: BalanceConstraint, study: Study) -> list[Part]:
             scores=[
                 attrs.evolve(score, name=name, values=values)
                 for score in part.scores
-                for name, values in score._columns(study).items()
+                for name, values in score.columns(study).items()
             ],
         )
         for part in checked_parts(constraint, study)

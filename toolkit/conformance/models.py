@@ -1,30 +1,36 @@
 """What a sensitivity model must satisfy at one value of its parameters."""
 
 from contextlib import suppress
+from functools import partial
 
+import attrs
 import numpy as np
 
 from toolkit.arrays import read_only
 from toolkit.conformance.growth import moved
+from toolkit.conformance.overrides import check_overrides
 from toolkit.conformance.reach import CURVED, LINEAR, Probe, Reach, minimum
 from toolkit.conformance.rewriting import dependence, redrawn, reordered
 from toolkit.conformance.verdicts import POSITIONAL, UNSEEDED, require
 from toolkit.errors import SolverError, UnsupportedError
-from toolkit.interfaces.intersection import Intersection
-from toolkit.interfaces.model import SensitivityModel, defines
+from toolkit.interfaces.descriptions import (
+    TWINS,
+    checked_oracle,
+    defines,
+    has_current_oracle,
+    set_region,
+)
+from toolkit.interfaces.inheritance import replaced_since
+from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.probing import is_coupled
 from toolkit.study.study import Study
 
-_PROBABILITY_ERROR = 1e-4
-
-
-def members(model: SensitivityModel) -> tuple[SensitivityModel, ...]:
-    """An intersection is checked model by model, since one can mask another's mistakes."""
-    return model.parts if isinstance(model, Intersection) else (model,)
+_PROBABILITY_ERROR, _MOMENT_ERROR, _ROUGH_SHARE = 1e-4, 2e-3, 0.6
 
 
 def check_region(model: SensitivityModel, probe: Probe) -> None:
     """Check the model as given, and with larger parameters: at gamma 1 no mistake shows."""
+    check_overrides(model, probe.reach)
     _check_at(model, probe)
     if (larger := moved(model, 2)) is not model:
         with suppress(SolverError, UnsupportedError):
@@ -39,6 +45,8 @@ def _check_at(model: SensitivityModel, probe: Probe) -> None:
     region = probe.region(model)
     if region.has_oracle and region.has_constraints:
         _check_oracle(model, probe, reaches)
+    _check_moments(model, probe, reaches)
+    _check_one_model(model, probe, reaches)
     if type(model).probability_range is not SensitivityModel.probability_range:
         with suppress(UnsupportedError):  # The model may refuse the weak null.
             _check_range(model, probe)
@@ -46,8 +54,8 @@ def _check_at(model: SensitivityModel, probe: Probe) -> None:
 
 def _check_separate(model: SensitivityModel, probe: Probe) -> None:
     study, weights = probe.study, read_only(probe.scores[0].copy())
-    if defines(type(model), "oracle") and study.is_matched.all() and not model._is_coupled(study):
-        oracle = model._checked_oracle(study)
+    if has_current_oracle(type(model)) and study.is_matched.all() and not model.is_coupled(study):
+        oracle = partial(checked_oracle, model, study)
         # A random oracle would look coupled.
         first, second = weights @ oracle(weights), weights @ oracle(weights)
         require(np.isclose(first, second), f"{model!r:.80} {UNSEEDED}")
@@ -60,6 +68,8 @@ def _check_separate(model: SensitivityModel, probe: Probe) -> None:
 
 def _check_blind(model: SensitivityModel, probe: Probe, reaches: list[Reach]) -> None:
     def is_unchanged(study: Study) -> bool:
+        if model.uses_outcomes:  # It is shown responses that the null fixes.
+            study = attrs.evolve(study, outcome=probe.study.outcome)
         return not any(map(Reach.differs, reaches, Probe(study, probe.scores).reaches(model)))
 
     cause = dependence(is_unchanged, probe.study)
@@ -69,7 +79,7 @@ def _check_blind(model: SensitivityModel, probe: Probe, reaches: list[Reach]) ->
         f"{model!r:.80} depends on the {cause}: it allows other probabilities when they change, "
         "so its p-values are invalid. A model describes the study before assignment. Use the "
         "covariates, the sets and study.signs, and not study.treatment, singled_out or outcome, "
-        "nor their columns.",
+        "nor their columns. A model that needs the outcomes must declare uses_outcomes = True.",
     )
 
 
@@ -94,9 +104,56 @@ def _check_oracle(model: SensitivityModel, probe: Probe, reaches: list[Reach]) -
         require(not answered.exceeds(stated), forbidden)
     # Too much in some sets could cancel too little in others.
     form = probe.region(model).formulate()
+    assert reaches[0].allocation is not None
     with suppress(SolverError):
-        distance, accurate = minimum(cp.norm_inf(form.point - reaches[0].point), form.constraints)
+        gap = form.point - reaches[0].allocation.point
+        distance, accurate = minimum(cp.norm_inf(gap), form.constraints)
         require(distance <= _PROBABILITY_ERROR or not accurate, forbidden)
+
+
+def _check_moments(model: SensitivityModel, probe: Probe, reaches: list[Reach]) -> None:
+    """A larger variance than independent sets give is conservative, and passes."""
+    study, region = probe.study, probe.region(model)
+    # Outside matched sets, chances fix the variance only roughly, and only for independent units.
+    share = 1.0 if study.is_matched.all() else _ROUGH_SHARE * region.unit_odds
+    for _, _, found, chances in reaches:
+        if found is not None and chances is not None:
+            due = study.assignment_design.moments(study, probe.scores, chances)
+            least = share * np.diag(due.covariance) - _MOMENT_ERROR
+            for name, holds, claimed, wanted in [
+                (
+                    "excess",
+                    np.allclose(found.excess, due.excess, _MOMENT_ERROR, _MOMENT_ERROR),
+                    found.excess,
+                    due.excess,
+                ),
+                (
+                    "variance",
+                    np.all(found.variance >= least),
+                    found.variance,
+                    np.diag(due.covariance),
+                ),
+            ]:
+                require(
+                    holds,
+                    f"The moments of the region of {model!r:.80} do not follow from its "
+                    f"probabilities: it claims the {name} {claimed.round(3)} where they give "
+                    f"{wanted.round(3)}. Its p-values rest on those moments.",
+                )
+
+
+def _check_one_model(model: SensitivityModel, probe: Probe, reaches: list[Reach]) -> None:
+    """A class that writes both a region and a twin of it must mean the same by them."""
+    kind = type(model)
+    for name in TWINS if probe.study.is_matched.all() and defines(kind, "region") else ():
+        if defines(kind, name) and not replaced_since(kind, name, "region"):
+            region = set_region(model, probe.study, probe.scores)
+            other = probe.reach_of(region, LINEAR, stated=name == "constraints")
+            require(
+                not other.differs(reaches[0]),
+                f"The region of {model!r:.80} does not use its {name}, which describes another "
+                "model. Some analyses would use the one, and some the other.",
+            )
 
 
 def _check_range(model: SensitivityModel, probe: Probe) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from toolkit.arrays import Floats, read_only
 from toolkit.errors import PluginError, SolverError
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.program.region import Region
+from toolkit.program.region import Allocation, Region
 from toolkit.program.statistics import standardize
 from toolkit.solvers.backend import solve_quietly
 from toolkit.study.study import Study
@@ -39,7 +39,7 @@ class Reach(NamedTuple):
 
     low: float
     high: float
-    point: Floats | None = None
+    allocation: Allocation | None = None
     chances: Floats | None = None
 
     def exceeds(self, other: Reach) -> bool:
@@ -78,23 +78,28 @@ class Probe(NamedTuple):
         self, model: SensitivityModel, direction: Direction = LINEAR, *, stated: bool = False
     ) -> Reach:
         """By the oracle, unless there is none or the `stated` constraints are asked for."""
-        region, (a, b) = self.region(model), direction
+        return self.reach_of(self.region(model), direction, stated=stated)
+
+    def reach_of(self, region: Region, direction: Direction, *, stated: bool = False) -> Reach:
+        a, b = direction
         error = _APPROXIMATE if region.caveat else _EXACT
         if region.has_oracle and not stated:
             found, least = region.support(a.copy(), b.copy(), 1e-7)
-            point, attained = found.point, found.value(a, b)
+            attained = found.value(a, b)
         else:
             form = region.formulate()
             spread = sum(w * variance for w, variance in zip(b, form.variance, strict=True) if w)
             least, accurate = minimum(a @ form.excess - spread, form.constraints)
             if least == math.inf:
                 return Reach(-math.inf, -math.inf)
-            point, attained, error = form.point.value, least, error if accurate else _APPROXIMATE
+            attained, error = least, error if accurate else _APPROXIMATE
+            variance = np.array([getattr(each, "value", each) for each in form.variance], float)
+            found = Allocation(form.point.value, form.excess.value, variance)
         # The excess holds the observed totals, which are no part of the model.
-        observed = float(a @ self.scores @ self.study.treatment)
+        observed = float(a @ self.scores @ self.study.exposure)
         low, high = sorted([observed - attained, observed - least])
         slack = error * (1 + abs(low))
-        return Reach(low - slack, high + slack, point, region.probabilities(point))
+        return Reach(low - slack, high + slack, found, region.probabilities(found.point))
 
 
 def minimum(objective: Any, constraints: Any) -> tuple[float, bool]:

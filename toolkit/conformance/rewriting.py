@@ -29,6 +29,13 @@ def reassigned(study: Study, sets: Booleans | bool = True) -> Study:
     """Deal the treatments again within these sets. The first of them is sure to change."""
     index, units = study.sets.index, np.arange(len(study))
     chosen = np.broadcast_to(sets, len(study.sets))
+    if not study.assignment_design.two_armed:
+        other, dealt = study.redrawn(1), chosen[index]
+        return attrs.evolve(
+            study,
+            treatment=np.where(dealt, other.treatment, study.treatment),
+            exposure=np.where(dealt, other.exposure, study.exposure),
+        )
     donors = np.lexsort([np.random.default_rng(1).random(len(study)), index])
     first = index == chosen.argmax()
     donors[first] = np.roll(units[first], 1)

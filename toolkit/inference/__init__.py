@@ -1,1 +1,1 @@
-"""From a solver's bound to p-values, sensitivity values and intervals."""
+"""One test of a whole study: its balance scores, its sides and guards, and its result."""

@@ -9,6 +9,7 @@ import attrs
 
 from toolkit.arrays import Floats
 from toolkit.program.program import Status
+from toolkit.references.evidence import JointResult
 from toolkit.tables import data_frame, html_table
 
 
@@ -69,24 +70,6 @@ class ConstraintResult:
     limit: float
     binding: bool
     direction: dict[str, float] | None = attrs.field(default=None, kw_only=True, hash=False)
-
-
-@attrs.frozen(eq=False)
-class JointResult:
-    """The statistics of a `JointNull` at the worst-case allocation.
-
-    Attributes
-    ----------
-    deviates : dict
-        Each null's own. In a one-sided test it is positive towards the alternative.
-    direction : dict
-        The weights, on the standardized scores, of the combination with the largest deviate.
-    correlation : ndarray
-    """
-
-    deviates: dict[str, float]
-    direction: dict[str, float]
-    correlation: Floats
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

@@ -4,8 +4,10 @@ import math
 from collections.abc import Callable
 from functools import cache
 
-from toolkit.inference.bound import Bound
-from toolkit.inference.roots import Reading, RootFinder
+import attrs
+
+from toolkit.references.evidence import Evidence
+from toolkit.roots import Reading, RootFinder
 
 FULL_ALPHA = 0.05
 """A test at a smaller alpha multiplies every balance level by ``alpha / FULL_ALPHA``."""
@@ -13,8 +15,8 @@ FULL_ALPHA = 0.05
 _SMALLEST, _DIGITS = 1e-280, 1e-5
 
 
-def least_alpha(full: Bound, bound_for: Callable[[float], Bound]) -> Bound:
-    """The test at the least alpha that rejects, from that at the full level, which must reject.
+def least_alpha(full: Evidence, bound_for: Callable[[float], Evidence]) -> Evidence:
+    """Find the least alpha that rejects, given the evidence at the full level, which does.
 
     With ``c`` the p-value less its balance level and ``k`` that level's share of alpha, a test
     rejects if ``alpha > c / (1 - k)``. As ``c`` falls when alpha rises, the answer lies between any
@@ -22,7 +24,7 @@ def least_alpha(full: Bound, bound_for: Callable[[float], Bound]) -> Bound:
     """
     share = full.rule.parts * full.rule.level / FULL_ALPHA
 
-    def quotient(found: Bound) -> float:
+    def quotient(found: Evidence) -> float:
         rest = found.pvalue - found.rule.parts * found.rule.level
         return math.log(max(rest / (1 - share), _SMALLEST))
 
@@ -39,4 +41,4 @@ def least_alpha(full: Bound, bound_for: Callable[[float], Bound]) -> Bound:
         high = min(top, quotient(bound(low)))
         if high - low > _DIGITS:
             high = retained.narrow(low, top if retained(high) else high, _DIGITS)[1]
-    return bound(high)._replace(least_alpha=math.exp(high))
+    return attrs.evolve(bound(high), least_alpha=math.exp(high))

@@ -1,171 +1,232 @@
-"""Tests on one sample, which reuse the scores and the solver's prices from one to the next."""
+"""Tests on one part of a study, which reuse scores and the solver's prices from one to the next."""
 
 from __future__ import annotations
 
-from functools import cached_property
-from types import ModuleType
+import operator
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
+from toolkit.errors import ApproximationWarning, PluginError, warn
 from toolkit.inference import scaling
-from toolkit.inference.bound import Bound, Decision
-from toolkit.inference.diagnostics import Cautions
-from toolkit.inference.question import Outcome, Question
-from toolkit.inference.rule import PValueRule
-from toolkit.inference.sample import Sample
-from toolkit.inference.tails import choice, joint
+from toolkit.inference.preparation import PreparedPart
+from toolkit.interfaces.descriptions import model_at_extreme
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import NullHypothesis
+from toolkit.interfaces.null import BoundNull
+from toolkit.program.balance_tests import Imposed, ImposedCone
 from toolkit.program.program import SIGNS
 from toolkit.program.statistics import cumulants_of, standardize
+from toolkit.references.evidence import Decision, Evidence
+from toolkit.references.rule import PValueRule
+from toolkit.references.sided_test import SidedTest
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
 from toolkit.study.designs.cumulants import Cumulants
 
-
-def _tails(null: NullHypothesis) -> ModuleType:
-    return joint if joint.applies(null) else choice
-
-
-@attrs.define(eq=False)
-class _Scored:
-    """A null's raw statistics, and on each side the outcome for the latest model that mattered."""
-
-    null: NullHypothesis
-    rows: Floats
-    outcomes: dict[int, tuple[SensitivityModel, Outcome]] = attrs.field(factory=dict)
+_Value = TypeVar("_Value")
 
 
 @attrs.define(eq=False, slots=False)
 class Tester:
-    """Poses the questions that a p-value needs, and combines their answers."""
+    """Poses the sided tests that a p-value needs, and combines their evidence.
 
-    sample: Sample
+    Its methods take a null that is bound to the whole study.
+    """
+
+    part: PreparedPart
     _solver: Solver
-    _alternative: str
     _adjust: bool | str
-    _parts: int
-    _cautions: Cautions = attrs.field(factory=Cautions)
-    _scored: list[_Scored] = attrs.field(factory=list)
+    _warned: list[str] = attrs.field(factory=list)  # A test or a search warns only once.
     _restarts: dict[int, object] = attrs.field(factory=dict, init=False)
     _by_alpha: dict[float, Tester] = attrs.field(factory=dict, init=False)
+    # What was last computed for each purpose, with the objects that it was computed from.
+    _latest: dict[object, tuple[Sequence[object], Any]] = attrs.field(factory=dict, init=False)
 
     def __attrs_post_init__(self) -> None:
         if self._adjust == "scaled":
-            self.sample.require_scalable()
+            self.part.require_scalable()
 
-    def diagnose(self, model: SensitivityModel, null: NullHypothesis) -> None:
+    def diagnose(self, model: SensitivityModel, null: BoundNull) -> None:
         """Warn if the p-value will rest on a tail that is poor for these scores."""
-        for side in self.sides(null):
-            _tails(null).diagnose(self.question(model, null, side), self._cautions)
+        for side in sides(null):
+            self.bound_here(null).reference.diagnose(self.pose(model, null, side))
 
-    def bound(
+    def evidence(
         self,
         model: SensitivityModel,
-        null: NullHypothesis,
+        null: BoundNull,
         *,
         sign: int | None = None,
         alpha: float | None = None,
-    ) -> Bound:
+    ) -> Evidence:
         """Bound the p-value; with `sign`, on account of that side alone.
 
         With `alpha`, the bound is refined only until it is clear on which side of that it lies.
         """
-        if self._adjust == "scaled" and self.sample.level:
+        if self._adjust == "scaled" and self.part.level:
             return self._scaled(model, null, sign, alpha)
-        bounds = []
-        for side in self.sides(null, sign):
-            bounds.append(self._one_side(self.question(model, null, side), alpha))
-            if bounds[-1].is_falsified or (alpha and bounds[-1].pvalue < alpha):
-                return bounds[-1]
-        return min(bounds, key=lambda each: (each.pvalue, -each.answer.solution.lower))
+        found = []
+        for side in sides(null, sign):
+            found.append(self._one_side(model, null, side, alpha))
+            if found[-1].is_falsified or (alpha and found[-1].pvalue < alpha):
+                return found[-1]
+        return min(found, key=lambda each: (each.pvalue, -each.solution.lower))
 
-    def decide(
-        self, model: SensitivityModel, null: NullHypothesis, alpha: float, sign: int | None = None
-    ) -> Decision:
-        """Whether the p-value is below `alpha`; with `sign`, on account of that side."""
-        return self.bound(model, null, sign=sign, alpha=alpha).decision(alpha)
+    def decides_cheaply(self, model: SensitivityModel, null: BoundNull) -> bool:
+        """Whether a decision costs far less than a deviate, and can be had to more digits."""
+        return not null.reference.combine and self._unscored(model, null).program.region.has_oracle
 
-    def decides_cheaply(self, model: SensitivityModel, null: NullHypothesis) -> bool:
-        """Whether a decision costs far less than a deviate, so that bisection suits a search."""
-        return not joint.applies(null) and self._unscored(model, null).program.region.has_oracle
-
-    def exceeds_mean(self, model: SensitivityModel, null: NullHypothesis, sign: int) -> bool:
-        """Whether the statistic lies beyond its mean, on this side, under every allocation."""
-        return self.question(model, null._for_estimates(), sign).solve(0.0).solution.lower > 0
-
-    def is_falsified(self, model: SensitivityModel, null: NullHypothesis) -> bool:
-        return self._unscored(model, null).solve(warm=False).solution.allocation is None
+    def is_falsified(self, model: SensitivityModel, null: BoundNull) -> bool:
+        return self._unscored(model, null).solve(warm=False).is_falsified
 
     def for_alpha(self, alpha: float) -> Tester:
         """The tester with fixed balance levels that decides at this alpha."""
         if self._adjust != "scaled":
             return self
         if alpha not in self._by_alpha:
-            sample = self.sample.scaled(min(alpha / scaling.FULL_ALPHA, 1.0))
-            self._by_alpha[alpha] = attrs.evolve(self, sample=sample, adjust=True)
+            part = self.part.scaled(min(alpha / scaling.FULL_ALPHA, 1.0))
+            self._by_alpha[alpha] = attrs.evolve(self, part=part, adjust=True)
+            self._by_alpha[alpha]._latest = self._latest
         return self._by_alpha[alpha]
 
-    def question(self, model: SensitivityModel, null: NullHypothesis, side: int) -> Question:
-        """That of one side or, with a `side` of 0, of both at once."""
-        return self._posed(model, null, self._outcome(model, null, side or 1), side)
+    def quiet(self) -> Tester:
+        """A copy that gives no warnings, for a scan whose p-values are mostly far from alpha."""
+        return attrs.evolve(self, warned=["Nothing more."])
 
-    def sides(self, null: NullHypothesis, sign: int | None = None) -> tuple[int, ...]:
-        """Those of the questions that a test asks."""
-        side = sign or SIGNS[self._alternative]
-        return (1, -1) if not side and null._tests_sides_apart else (side,)
+    def pose(self, model: SensitivityModel, null: BoundNull, side: int) -> SidedTest:
+        """Pose the test of one side or, with a `side` of 0, of both at once."""
+        here, study = self.bound_here(null), self.part.study
 
-    def _one_side(self, question: Question, alpha: float | None) -> Bound:
-        found = _tails(question.null).bound(question, self._cautions, alpha)
-        other = question.null._safeguard(question.study, question.outcome.shapes[0])
-        if other is None or not found.pvalue < (alpha or 1):
+        def score() -> tuple[Floats, list[Cumulants]]:
+            rows = [standardize(study, row) for row in here.scores(model, side or 1)]
+            return np.array(rows), [cumulants_of(study, row) for row in rows]
+
+        sources = (here, model if here.is_aimed else None)
+        return self._posed(model, here, side, *self._remembered(side or 1, sources, score))
+
+    def bound_here(self, null: BoundNull) -> BoundNull:
+        """Bind the null to this part's own sets."""
+        if self.part.is_whole or null.study is self.part.study:
+            return null
+        bind = partial(null.null.bind, self.part.study, null.alternative)
+        return self._remembered("null", (null,), bind)
+
+    def _one_side(
+        self, model: SensitivityModel, null: BoundNull, side: int, alpha: float | None
+    ) -> Evidence:
+        here, test = self.bound_here(null), self.pose(model, null, side)
+        found = here.reference.evaluate(test, alpha)
+        if not found.pvalue < (alpha or 1):
             return found
-        guard = self._for_safeguards.bound(question.model, other, sign=question.side, alpha=alpha)
-        note = f"The p-value is that of {other!r}, which is larger and guards this one."
-        return found.guarded(guard, note)
+        for guard in here.guards(test):
+            name = guard.describe()
+            note = f"The p-value is that of {name}, which is larger and guards this one."
+            other = self._for_guards.evidence(model, guard, sign=side, alpha=alpha)
+            found = found.guarded(other, note)
+        return found
 
     def _scaled(
-        self, model: SensitivityModel, null: NullHypothesis, sign: int | None, alpha: float | None
-    ) -> Bound:
+        self, model: SensitivityModel, null: BoundNull, sign: int | None, alpha: float | None
+    ) -> Evidence:
         # Whatever alpha is, the full level says what is falsified.
         if alpha and (alpha >= scaling.FULL_ALPHA or not self.is_falsified(model, null)):
-            return self.for_alpha(alpha).bound(model, null, sign=sign, alpha=alpha)
-        found = self.for_alpha(scaling.FULL_ALPHA).bound(model, null, sign=sign)
+            return self.for_alpha(alpha).evidence(model, null, sign=sign, alpha=alpha)
+        found = self.for_alpha(scaling.FULL_ALPHA).evidence(model, null, sign=sign)
         if not found.pvalue < scaling.FULL_ALPHA:
             return found
-        return scaling.least_alpha(found, lambda a: self.for_alpha(a).bound(model, null, sign=sign))
+        return scaling.least_alpha(
+            found, lambda a: self.for_alpha(a).evidence(model, null, sign=sign)
+        )
 
     @cached_property
-    def _for_safeguards(self) -> Tester:
-        return attrs.evolve(self, solver=Auto(), scored=[])
+    def _for_guards(self) -> Tester:
+        return attrs.evolve(self, solver=Auto())
 
-    def _outcome(self, model: SensitivityModel, null: NullHypothesis, side: int) -> Outcome:
-        study = self.sample.study
-        if not self._scored or self._scored[0].null is not null:
-            self._scored[:] = [_Scored(null, null._raw_rows(study))]
-        known = self._scored[0].outcomes
-        if side not in known or (null._is_aimed and known[side][0] is not model):
-            aimed = null._aimed_rows(self._scored[0].rows, study, model, side)
-            rows = [standardize(study, row) for row in aimed]
-            known[side] = model, Outcome(np.array(rows), [cumulants_of(study, row) for row in rows])
-        return known[side][1]
-
-    def _unscored(self, model: SensitivityModel, null: NullHypothesis) -> Question:
+    def _unscored(self, model: SensitivityModel, null: BoundNull) -> SidedTest:
         """With no outcome, only feasibility is in question."""
-        return self._posed(
-            model, null, Outcome(np.zeros((1, len(self.sample.study))), [Cumulants()]), 0
-        )
+        nothing = np.zeros((1, len(self.part.study)))
+        return self._posed(model, self.bound_here(null), 0, nothing, [Cumulants()])
 
     def _posed(
-        self, model: SensitivityModel, null: NullHypothesis, outcome: Outcome, side: int
-    ) -> Question:
-        rule = PValueRule(
-            sides=1 if SIGNS[self._alternative] else 2,
-            level=self.sample.level if self._adjust else 0.0,
-            additive=True,
-            error_rate=model.error_rate,
-            parts=self._parts,
+        self,
+        model: SensitivityModel,
+        null: BoundNull,
+        side: int,
+        scores: Floats,
+        cumulants: Sequence[Cumulants],
+    ) -> SidedTest:
+        part, seen, region_of = self.part, null.study_for(model), partial(null.region, model)
+        law_of = region_of if null.null.is_sharp else partial(model.region, seen)
+        name = type(model).__name__
+        if not 0 <= model.error_rate <= 1:
+            raise PluginError(f"{name}.error_rate must be a probability; got {model.error_rate!r}.")
+
+        def impose() -> list[Imposed | ImposedCone]:
+            under_bias = partial(model_at_extreme, model, seen)
+            return [test.imposed(null.is_studentized, under_bias) for test in part.tests]
+
+        sources = (part, model, null.is_studentized, seen if model.uses_outcomes else None)
+        level = part.level if self._adjust else 0.0
+        tails = 1 if SIGNS[null.alternative] else 2
+        return SidedTest(
+            study=part.study,
+            scores=scores,
+            cumulants=cumulants,
+            side=side,
+            region_of=region_of,
+            law_of=law_of,
+            warn=partial(_warn_once, self._warned),
+            model_name=name,
+            combine=null.reference.combine,
+            balance=self._remembered("balance", sources, impose),
+            rule=PValueRule(tails, level, True, model.error_rate, part.count),
+            jointly_normal=null.null.jointly_normal and not part.additive,
+            solver=null.null.solver(self._solver),
+            restarts=self._restarts,
         )
-        return Question(self.sample, model, null, outcome, side, self._solver, rule, self._restarts)
+
+    def _remembered(
+        self, purpose: object, sources: Sequence[object], compute: Callable[[], _Value]
+    ) -> _Value:
+        known = self._latest.get(purpose)
+        if known is None or not all(map(operator.is_, known[0], sources)):
+            known = self._latest[purpose] = sources, compute()
+        return known[1]
+
+
+def sides(null: BoundNull, sign: int | None = None) -> tuple[int, ...]:
+    """The sides to test: +1, -1, both in turn, or 0 for one two-sided solve."""
+    side = sign or SIGNS[null.alternative]
+    is_apart = null.is_aimed or null.reference.combine == "positive"
+    return (1, -1) if is_apart and not side else (side,)
+
+
+def decide(
+    testers: Sequence[Tester], model: SensitivityModel, null: BoundNull, alpha: float
+) -> Decision:
+    return combined([t.evidence(model, null, alpha=alpha).decision(alpha) for t in testers])
+
+
+def combined(decisions: Sequence[Decision]) -> Decision:
+    """The study is falsified if any part is, and otherwise rejects if any part does."""
+    if Decision.FALSIFIED in decisions:
+        return Decision.FALSIFIED
+    return Decision.REJECTED if any(decisions) else Decision.RETAINED
+
+
+def diagnose(testers: Sequence[Tester], model: SensitivityModel, null: BoundNull) -> None:
+    """Give the warnings that a test of this null deserves."""
+    if caution := null.caution(interval=False):
+        warn(caution, ApproximationWarning)
+    for tester in testers:
+        tester.diagnose(model, null)
+
+
+def _warn_once(warned: list[str], message: str) -> None:
+    if not warned:
+        warned.append(message)
+        warn(message, ApproximationWarning)

@@ -77,7 +77,7 @@ class BalanceScore:
 
     def deviate(self, study: Study, chances: Floats) -> float:
         r"""$e / \sqrt{V}$ at these chances of treatment; if joint, in the worst direction."""
-        rows = [standardize(study, values) for values in self._columns(study).values()]
+        rows = [standardize(study, values) for values in self.columns(study).values()]
         moments = study.assignment_design.moments(
             study, np.array(rows), one_per_unit(chances, len(study), "chances")
         )
@@ -85,8 +85,8 @@ class BalanceScore:
             return Cone(np.array(rows)).deviate(moments)
         return deviate(moments.excess[0], moments.covariance[0, 0])
 
-    def _columns(self, study: Study) -> dict[str, Floats]:
-        """Its one score or its several, checked."""
+    def columns(self, study: Study) -> dict[str, Floats]:
+        """Give its one score or its several, by name, and checked against the study."""
         named = self.values if self.is_joint else {self.name: self.values}
         return {
             name: one_per_unit(values, len(study), f"The balance score {name!r}")

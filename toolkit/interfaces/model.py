@@ -1,29 +1,38 @@
-"""The interface of a sensitivity model."""
+"""The interface of a sensitivity model, and the intersection that `&` makes of two."""
 
 from __future__ import annotations
 
 from abc import ABC
 from collections.abc import Sequence
-from typing import Any, ClassVar
-from weakref import WeakKeyDictionary
+from contextlib import suppress
+from functools import partial
+from typing import Any, ClassVar, Self
 
+import attrs
 import numpy as np
 
-from toolkit.arrays import Floats
-from toolkit.errors import UnsupportedError
-from toolkit.interfaces.probing import Oracle, is_coupled, observed_range, stated_oracle
-from toolkit.program.coupled import CoupledRegion
+from toolkit.arrays import Floats, read_only
+from toolkit.errors import UnsupportedError, suggest
+from toolkit.interfaces.descriptions import (
+    SOLVER_ERROR,
+    TWINS,
+    best_or_equal,
+    checked_oracle,
+    defines,
+    derived_range,
+    has_current_oracle,
+    require_same_model,
+    set_region,
+)
+from toolkit.interfaces.inheritance import owner, replaced_since
+from toolkit.interfaces.overrides import range_that_covers, region_that_follows
+from toolkit.interfaces.parameters import Range, declared_fields, field_names, vary_fields
+from toolkit.interfaces.probing import is_coupled
 from toolkit.program.region import Region
-from toolkit.program.set_region import SetRegion
-from toolkit.program.statistics import one_per_unit
+from toolkit.solvers.extremes import largest_mean
 from toolkit.study.study import Study
 
-_MOST_PROBING = 10_000_000  # Sets times units, where each set's range takes its own calls.
-_SOLVER_ERROR = 1e-7
-# A range that was costly to derive serves all the effects that an interval tries.
-_derived: WeakKeyDictionary[Study, tuple[SensitivityModel, tuple[Floats, Floats]]]
-_derived = WeakKeyDictionary()
-_TWINS = {"constraints": "oracle", "oracle": "constraints"}
+_DESCRIPTIONS = (*TWINS, "region")
 
 
 class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a model)
@@ -54,8 +63,32 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
     couples_sets: ClassVar[bool | None] = None
     """Whether the model restricts the sets jointly. By default, probing it finds out."""
 
+    uses_outcomes: ClassVar[bool] = False
+    """Whether it reads ``study.outcome``, which then holds the outcomes less the null's effect."""
+
+    any_design: ClassVar[bool] = False
+    """Whether its `region` follows `Study.assignment_design`, whatever design that is.
+
+    It is false in a subclass that describes the model anew, unless that declares it again.
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if replaced_since(cls, "any_design", *_DESCRIPTIONS):
+            cls.any_design = False
+        kind: Any = cls
+        inherits = {
+            n for n in ("region", "probability_range") if owner(cls, n) is not SensitivityModel
+        }
+        if "probability_range" in inherits and replaced_since(
+            cls, "probability_range", *_DESCRIPTIONS
+        ):
+            kind.probability_range = range_that_covers(cls.probability_range, derived_range)
+        if "region" in inherits and (overrides := replaced_since(cls, "region", *TWINS)):
+            kind.region = region_that_follows(cls.region, overrides, set_region)
+
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
-        if not any(defines(cls, method) for method in ("constraints", "oracle", "region")):
+        if not any(defines(cls, method) for method in _DESCRIPTIONS):
             raise TypeError(f"{cls.__name__} must define constraints, oracle or region.")
         return super().__new__(cls)
 
@@ -65,12 +98,9 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
         Their error rates add, and searches can vary the parameters of either. A name that both
         have varies both; ``gamma_1`` and ``gamma_2`` vary one.
         """
-        from toolkit.interfaces.intersection import Intersection
-
         if not isinstance(other, SensitivityModel):
             return NotImplemented
-        parts = (m.parts if isinstance(m, Intersection) else (m,) for m in (self, other))
-        return Intersection(tuple(part for some in parts for part in some))
+        return Intersection((*self.component_models(), *other.component_models()))
 
     @property
     def error_rate(self) -> float:
@@ -91,21 +121,9 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
     def probability_range(self, study: Study) -> tuple[Floats, Floats]:
         """For each set, the least and greatest chance of the assignment that was observed.
 
-        Neyman's null needs only this. The default derives it from the oracle or the constraints.
+        The weak null needs only this. The default derives it from the model's other descriptions.
         """
-        if defines(type(self), "oracle") and not self._is_coupled(study):
-            low, high = observed_range(self._checked_oracle(study), study, coupled=False)
-        else:
-            if _derived.get(study, [None])[0] is not self:
-                _derived[study] = self, self._derive_range(study)
-            low, high = _derived[study][1]
-        if low.min() <= 0 or high.max() >= 1:
-            raise UnsupportedError(
-                f"NeymanNull weights each set by the inverse of a chance, which {self!r:.80} "
-                "allows to be 0 or 1. Bound it, as in model & Rosenbaum(10), or use SharpNull. "
-                'If both have a gamma, search with parameter="gamma_1", which keeps the bound.'
-            )
-        return low, high
+        return derived_range(self, study)
 
     def region(self, study: Study, scores: Floats) -> Region:
         """The moments that the treated totals of `scores`, one statistic a row, could have.
@@ -113,74 +131,130 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
         Override this for strata, or to give the solver more than a linear oracle.
         """
         study.require_matched(type(self).__name__, "Use StratifiedOdds or StratifiedAssignments.")
-        return self._set_region(study, scores)
+        return set_region(self, study, scores)
 
-    def _set_region(self, study: Study, scores: Floats) -> SetRegion:
-        kind, signed = type(self), scores * study.signs
-        has_constraints, has_oracle = defines(kind, "constraints"), defines(kind, "oracle")
-        return (CoupledRegion if has_oracle and self._is_coupled(study) else SetRegion)(
-            study.sets,
-            signed,
-            (signed * study.singled_out).sum(axis=1),
-            probabilities=study.chance_of_treatment,
-            constraints=(lambda p: self.constraints(p, study)) if has_constraints else None,
-            oracle=(lambda weights: self.oracle(weights, study)) if has_oracle else None,
-            name=kind.__name__,
-        )
+    def best_chances(self, weights: Floats, study: Study) -> Floats | None:
+        """Answer as an `oracle` would, however the model is described; None if it is empty."""
+        if has_current_oracle(type(self)):
+            return checked_oracle(self, study, weights)
+        region = self.region(study, read_only((study.sets.centre(weights) * study.signs)[None]))
+        found = largest_mean(region)
+        return study.chance_of_treatment(region.probabilities(found.point)) if found else None
 
-    def _range_loses_detail(self, study: Study) -> bool:
-        """Whether the model may say more of the observed assignments than each set's range."""
+    def is_coupled(self, study: Study) -> bool:
+        """Say whether the model restricts matched sets jointly, by `couples_sets` or a probe."""
         kind = type(self)
-        own = kind.probability_range is not SensitivityModel.probability_range
-        return own or (defines(kind, "oracle") and self._is_coupled(study))
-
-    def _checked_oracle(self, study: Study) -> Oracle:
-        source = f"{type(self).__name__}.oracle"
-        return lambda weights: one_per_unit(self.oracle(weights, study), len(study), source)
-
-    def _is_coupled(self, study: Study, stated: Oracle | None = None) -> bool:
-        """Believe `couples_sets` unless a subclass has since become another model."""
-        kind = type(self)
-        speaker = _owner(kind, "couples_sets")
-        unchanged = all(getattr(speaker, name, None) is getattr(kind, name) for name in _TWINS)
-        if self.couples_sets is not None and unchanged:
+        if self.couples_sets is not None and not replaced_since(
+            kind, "couples_sets", *_DESCRIPTIONS
+        ):
             return self.couples_sets
-        if stated:
-            return is_coupled(stated, study.sets, 100 * _SOLVER_ERROR)
-        return is_coupled(self._checked_oracle(study), study.sets, 1e-9)
+        tolerance = 1e-9 if has_current_oracle(kind) else 100 * SOLVER_ERROR
+        return is_coupled(partial(best_or_equal, self, study), study.sets, tolerance)
 
-    def _derive_range(self, study: Study) -> tuple[Floats, Floats]:
+    def range_is_conservative(self, study: Study) -> bool:
+        """Say whether the model may restrict the sets more than each one's `probability_range`."""
         kind = type(self)
-        if defines(kind, "oracle") and len(study) * len(study.sets) <= _MOST_PROBING:
-            return observed_range(self._checked_oracle(study), study, coupled=True)
-        if defines(kind, "constraints") and not defines(kind, "oracle"):
-            stated = stated_oracle(self._set_region(study, np.zeros((1, len(study)))))
-            if not self._is_coupled(study, stated):
-                low, high = observed_range(stated, study, coupled=False)
-                return low - _SOLVER_ERROR, high + _SOLVER_ERROR
-        raise UnsupportedError(
-            f"NeymanNull needs {kind.__name__} to define probability_range: it can be derived only "
-            "where constraints leave the sets separate, or from an oracle on a smaller study. "
-            "SharpNull needs no range."
-        )
+        if kind.probability_range is not SensitivityModel.probability_range:
+            return self.couples_sets is not False or self.is_coupled(study)
+        # A range is derived from constraints alone only if they leave the sets separate.
+        return (defines(kind, "oracle") or defines(kind, "region")) and self.is_coupled(study)
+
+    def component_models(self) -> Sequence[SensitivityModel]:
+        """Give the models that this one is the intersection of, which are checked one by one."""
+        return (self,)
+
+    def declared_parameters(self) -> dict[str, Range]:
+        """Give each parameter's least value, its greatest, and whether it is a whole number."""
+        return declared_fields(self)
+
+    def with_values(self, **values: Any) -> Self:
+        """Copy the model with other values. A wrapper overrides it and `declared_parameters`."""
+        return vary_fields(self, values)
 
 
-def defines(model: type, method: str) -> bool:
-    """Whether the class has this method, and has not outdated it.
+@attrs.frozen(repr=False)
+class Intersection(SensitivityModel):
+    """The allocations that all of some models allow; see `SensitivityModel.__and__`."""
 
-    `constraints` and `oracle` describe one model. A subclass that replaces only one of them is
-    another model, which the inherited one no longer describes.
-    """
-    if getattr(model, method) is getattr(SensitivityModel, method):
-        return False
-    if method not in _TWINS:
-        return True
-    twin = _TWINS[method]
-    absent = getattr(SensitivityModel, twin)
-    written_beside = getattr(_owner(model, method), twin, absent)
-    return written_beside in (absent, getattr(model, twin))
+    parts: tuple[SensitivityModel, ...]
 
+    def __attrs_post_init__(self) -> None:
+        for part in self.parts:
+            if not defines(type(part), "constraints"):
+                raise UnsupportedError(
+                    f"An intersection is solved from its models' constraints, and "
+                    f"{type(part).__name__} has none. Define its constraints too."
+                )
 
-def _owner(model: type, name: str) -> type:
-    """The class from which `model` has this attribute."""
-    return next(parent for parent in model.__mro__ if name in vars(parent))
+    def __repr__(self) -> str:
+        return " & ".join(map(repr, self.parts))
+
+    @property
+    def error_rate(self) -> float:
+        return sum(part.error_rate for part in self.parts)
+
+    @property
+    def uses_outcomes(self) -> bool:  # type: ignore[override]
+        return any(part.uses_outcomes for part in self.parts)
+
+    def component_models(self) -> Sequence[SensitivityModel]:
+        return self.parts
+
+    def constraints(self, p: Any, study: Study) -> list[Any]:
+        return [constraint for part in self.parts for constraint in part.constraints(p, study)]
+
+    def region(self, study: Study, scores: Floats) -> Region:
+        study.require_matched("An intersection", "Use one model for strata.")
+        for part in self.parts:
+            part.region(study, scores)  # Each may refuse the design.
+            if replaced_since(type(part), "constraints", "region"):
+                require_same_model(part, study)
+        region = super().region(study, scores)
+        region.may_be_empty = True
+        return region
+
+    def probability_range(self, study: Study) -> tuple[Floats, Floats]:
+        """Within every part's range, which is conservative. A part may have none."""
+        ranges = []
+        for part in self.parts:
+            with suppress(UnsupportedError):
+                ranges.append(part.probability_range(study))
+        if not ranges:
+            return super().probability_range(study)
+        lows, highs = zip(*ranges, strict=True)
+        # Ranges that do not meet belong to an empty model, of which any conclusion holds.
+        low, high = np.max(lows, axis=0), np.min(highs, axis=0)
+        return np.minimum(low, high), np.maximum(low, high)
+
+    def _targets(self) -> dict[str, tuple[str, list[int]]]:
+        """For each name that can be varied, the field and the parts that it stands for."""
+        holders: dict[str, list[int]] = {}
+        for position, part in enumerate(self.parts):
+            for name in field_names(part):
+                holders.setdefault(name, []).append(position)
+        targets = {name: (name, positions) for name, positions in holders.items()}
+        for name, positions in holders.items():
+            if len(positions) > 1:
+                targets |= {f"{name}_{i + 1}": (name, [i]) for i in positions}
+        return targets
+
+    def declared_parameters(self) -> dict[str, Range]:
+        found = {}
+        for alias, (name, positions) in self._targets().items():
+            ranges = [self.parts[i].declared_parameters().get(name) for i in positions]
+            if None not in ranges:
+                lows, highs, integers = zip(*filter(None, ranges), strict=True)
+                found[alias] = Range(max(lows), min(highs), any(integers))
+        return found
+
+    def with_values(self, **values: Any) -> Self:
+        targets, parts = self._targets(), list(self.parts)
+        for alias, value in values.items():
+            if alias not in targets:
+                raise UnsupportedError(
+                    f"{self!r} has no field {alias!r} to vary. {suggest(alias, targets)}"
+                )
+            name, positions = targets[alias]
+            for i in positions:
+                parts[i] = parts[i].with_values(**{name: value})
+        return attrs.evolve(self, parts=tuple(parts))

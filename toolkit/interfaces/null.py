@@ -1,58 +1,82 @@
-"""The interface of a null hypothesis."""
+"""The interface of a null hypothesis, and a null applied to a study."""
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
 
+import attrs
 import numpy as np
 
-from toolkit.arrays import Floats
+from toolkit.arrays import Floats, read_only
+from toolkit.errors import PluginError, UnsupportedError
+from toolkit.interfaces.inheritance import replaced_since
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.program.balance_tests import Imposed
-from toolkit.program.cones import Cone
+from toolkit.interfaces.parameters import Range, declared, vary
 from toolkit.program.program import Program
 from toolkit.program.region import Region
-from toolkit.program.statistics import one_per_unit
+from toolkit.program.statistics import is_binary, one_per_unit
+from toolkit.references.automatic import AccurateReference, AutomaticReference, NormalReference
+from toolkit.references.reference import DOUBTFUL, Reference
+from toolkit.references.rule import Tail, normal_tail
+from toolkit.references.sided_test import SidedTest
 from toolkit.solvers.solver import Solver
-from toolkit.study.designs.cumulants import Cumulants
 from toolkit.study.study import Study
+from toolkit.validators import check_choice
 
-Tail = Callable[[float], float]
-
-
-def normal_tail(deviate: float) -> float:
-    return math.erfc(deviate / math.sqrt(2)) / 2
+_REFERENCES = {
+    "auto": AutomaticReference(),
+    "normal": NormalReference(),
+    "accurate": AccurateReference(),
+}
 
 
 class NullHypothesis(ABC):
     r"""A hypothesis about the treatment's effects, and the statistic that tests it.
 
     Subclass it as a frozen attrs class and define `statistic`; the other methods suit any sharp
-    null as they stand. Intervals vary a field named ``effect``.
+    null as they stand. Intervals vary a field named ``effect``. Declare it with `parameter` if it
+    cannot take every value, and they stay within that domain. For an average effect, subclass
+    `WeakNull`.
 
     Examples
     --------
-    Treatment multiplies a positive outcome by $e^{\tau}$, where $\tau$ is `effect`:
+    Treatment multiplies a positive outcome by `effect`:
 
     >>> import attrs
     >>> import numpy as np
-    >>> from toolkit import Analysis, NullHypothesis, Study
+    >>> from toolkit import Analysis, NullHypothesis, Study, parameter
     >>> from toolkit_models import Rosenbaum
     >>> @attrs.frozen
-    ... class LogRatio(NullHypothesis):
-    ...     effect: float = 0.0
+    ... class Ratio(NullHypothesis):
+    ...     effect: float = parameter(low=0, default=1)
     ...     def statistic(self, study):
-    ...         return np.log(study.outcome) - self.effect * study.treatment
+    ...         return np.log(study.outcome / self.effect**study.treatment)
     >>> study = Study.from_matrix(np.random.default_rng(0).lognormal([0.7, 0], 0.5, (100, 2)))
-    >>> low, high = Analysis(study, Rosenbaum(1.5), null=LogRatio()).confidence_interval()
-    >>> round(low, 2), round(high, 2)
-    (0.38, 0.85)
+    >>> low, high = Analysis(study, Rosenbaum(1.5), null=Ratio()).confidence_interval()
+    >>> round(low, 1), round(high, 1)
+    (1.5, 2.3)
     """
 
+    is_sharp: ClassVar[bool] = True
+    """Whether the statistic is a total of fixed scores, whose true tail the model gives.
+
+    It is false in a subclass that overrides `region` or `tail`, unless that declares it again.
+    """
+
+    any_design: ClassVar[bool] = False
+    """Whether a null that is not sharp holds on designs other than matched sets and strata."""
+
     tail_method: str = "auto"
-    """The ``tail`` option of `SharpNull`. It applies unless `region` or `tail` is overridden."""
+    """The ``tail`` option of `SharpNull`, for a sharp null."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for ability in ("is_sharp", "any_design"):
+            if replaced_since(cls, ability, "region", "tail"):
+                setattr(cls, ability, False)
 
     @abstractmethod
     def statistic(self, study: Study) -> Floats:
@@ -60,6 +84,14 @@ class NullHypothesis(ABC):
 
         A large total among the treated is evidence of an effect above the hypothesised one.
         """
+
+    def bind(self, study: Study, alternative: str) -> BoundNull:
+        """Apply the null to a study. Override this to give it a reference or guards of its own.
+
+        An analysis binds the null that it was given once. For each part of the study, and each
+        effect that it tries, it then binds the `null` and the `study` of that first answer.
+        """
+        return BoundNull(self, study, alternative)
 
     def region(self, study: Study, model: SensitivityModel, scores: Floats) -> Region:
         """The moments that the statistics could have under this null and this model."""
@@ -84,83 +116,178 @@ class NullHypothesis(ABC):
 
     def effect_scale(self, study: Study) -> tuple[float, float]:
         """A rough estimate of the effect and a natural step, from which intervals are sought."""
-        centred = study.sets.centre(study.outcome)
-        weights = study.sets.centre(study.treatment.astype(float))
+        centred, weights = map(study.sets.centre, (study.outcome, study.exposure))
         return float(weights @ centred / (weights @ weights)), float(np.abs(centred).mean()) or 1.0
 
-    # What follows serves the built-in nulls. It is no part of the interface.
 
-    @property
-    def _is_sharp(self) -> bool:
-        """Whether the statistic is a total of fixed scores, whose true tail the model gives."""
-        kind = type(self)
-        return kind.region is NullHypothesis.region and kind.tail is NullHypothesis.tail
+@attrs.frozen(eq=False, slots=False)
+class BoundNull:
+    """A null applied to a study: all that a test needs to know of it.
 
-    @property
-    def _dose_column(self) -> str | None:
-        """The column that `effect` multiplies, if the study's treatment is only an instrument."""
-        return None
+    `NullHypothesis.bind` makes one. As it stands it passes on the null's own methods. Give it the
+    options below, or subclass it and override `scores`, `guards` or the properties.
 
-    @property
-    def _tail_name(self) -> str:
-        return "normal" if type(self).tail is NullHypothesis.tail else "custom"
+    Parameters
+    ----------
+    null : NullHypothesis
+        With anything that the data decide already settled.
+    study : Study
+        With the null's own outcome, and `Study.with_affected` for the other columns that it reads.
+    alternative : {"two-sided", "greater", "less"}
+    reference : Reference, optional
+        By default, that of the null's `tail_method` if it is sharp, and otherwise its `tail`.
+    is_aimed : bool
+        Whether `scores` depend on the model, or on the side in more than their sign.
+    is_studentized : bool
+        Whether the region divides balance statistics by an estimate of their spread.
+    dose : str, optional
+        The column that ``effect`` multiplies, if the study's treatment is only an instrument. The
+        effects that are not rejected then need not form one interval.
 
-    @property
-    def _is_studentized(self) -> bool:
-        """Whether the balance statistics are divided by an estimate of their spread."""
-        return False
+    Examples
+    --------
+    A test by ranks, which never claims more than the test by means does:
 
-    @property
-    def _is_aimed(self) -> bool:
-        """Whether its scores depend on the model, or on the side in more than their sign."""
-        return False
+    >>> from toolkit import Analysis, BoundNull, SharpNull, Study
+    >>> from toolkit_models import Rosenbaum
+    >>> class Guarded(BoundNull):
+    ...     def guards(self, test):
+    ...         return [SharpNull(self.null.effect).bind(self.study, self.alternative)]
+    >>> class Both(SharpNull):
+    ...     def bind(self, study, alternative):
+    ...         return Guarded(self, study, alternative)
+    >>> study = Study.from_differences([1, 2, 3, 4] * 5 + [-30])
+    >>> for null in (SharpNull(scores="signed_rank"), Both(scores="signed_rank")):
+    ...     print(Analysis(study, Rosenbaum(1), null=null).decide(0.05).value)
+    rejected
+    retained
+    """
 
-    @property
-    def _tests_sides_apart(self) -> bool:
-        """Whether a two-sided test is two one-sided ones."""
-        return self._is_aimed
+    null: Any  # A subclass reads the fields of its own kind of null.
+    study: Study
+    alternative: str = "two-sided"
+    reference: Reference = attrs.field(kw_only=True)
+    is_aimed: bool = attrs.field(default=False, kw_only=True)
+    is_studentized: bool = attrs.field(default=False, kw_only=True)
+    dose: str | None = attrs.field(default=None, kw_only=True)
 
-    @property
-    def _affected_columns(self) -> tuple[str | None, ...]:
-        """Its own outcome and its dose, from which no balance score may come."""
-        return None, self._dose_column
+    @reference.default
+    def _choose_reference(self) -> Reference:
+        if not self.null.is_sharp:
+            return _OwnTail(self.null)
+        check_choice("tail_method", self.null.tail_method, tuple(_REFERENCES))
+        return _REFERENCES[self.null.tail_method]
 
-    def _settled(self, study: Study, alternative: str) -> tuple[Study, NullHypothesis, str]:
-        """The study, null and alternative to analyse, with what the data decide fixed once."""
-        return study, self, alternative
+    @cached_property
+    def statistic(self) -> Floats:
+        """The null's `statistic` on this study, checked."""
+        source = f"{type(self.null).__name__}.statistic"
+        return one_per_unit(self.null.statistic(self.study), len(self.study), source)
 
-    def _raw_rows(self, study: Study) -> Floats:
-        """The scores before they are aimed, one statistic a row. They serve every model."""
-        source = f"{type(self).__name__}.statistic"
-        return one_per_unit(self.statistic(study), len(study), source)[None]
+    def scores(self, model: SensitivityModel, side: int) -> Floats:
+        """Give one row of scores for each statistic, whose large total is evidence for `side`."""
+        return side * self.statistic[None]
 
-    def _aimed_rows(self, rows: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
-        """Scores whose large total is evidence for this side."""
-        return side * rows
+    def responses(self) -> Floats:
+        """Give the outcomes with the hypothesised effect taken away, for `uses_outcomes`.
 
-    def _outcome_cones(self, rows: Floats, two_sided: bool) -> Sequence[Cone]:
-        """The combinations of the aimed scores. The statistic is the largest of their deviates."""
-        return [Cone(rows, positive=not two_sided)]
+        By default they are the `statistic`. Override this if that ranks or transforms them.
+        """
+        return self.statistic
 
-    def _program(self, region: Region, tests: Sequence[Imposed], two_sided: bool) -> Program:
-        limits = np.array([test.limit + test.margin for test in tests])
-        margins = np.array([test.margin for test in tests])
-        sides = np.array([test.side for test in tests], dtype=np.intp)
-        return Program(region, limits, two_sided, margins=margins, sides=sides)
+    def study_for(self, model: SensitivityModel) -> Study:
+        """The study to show a model. Its outcome is `responses`, if the model uses outcomes."""
+        if not self.study.assignment_design.two_armed:
+            nulls_own = self.null.is_sharp or self.null.any_design
+            if not (nulls_own and model.any_design):
+                name = type(model if nulls_own else self.null).__name__
+                self.study.require_matched(name, "")
+        return self._adjusted if model.uses_outcomes else self.study
 
-    def _require_joint_balance(self) -> None:
-        """Raise if this null cannot impose a joint balance test."""
-        return
+    @cached_property
+    def _adjusted(self) -> Study:
+        if not self.null.is_sharp:
+            raise UnsupportedError(
+                f"A model that uses the outcomes needs them fixed, and {self.null!r:.80} does not "
+                "fix them. Use a sharp null."
+            )
+        return attrs.evolve(self.study, outcome=read_only(np.array(self.responses())))
 
-    def _safeguard(self, study: Study, shape: Cumulants) -> NullHypothesis | None:
-        """Another test, whose p-value is reported if it is the larger."""
-        return None
+    def region(self, model: SensitivityModel, scores: Floats) -> Region:
+        """Give the moments that the totals of these standardized scores could have."""
+        region = self.null.region(self.study_for(model), model, scores)
+        if not isinstance(region, Region):
+            raise PluginError(
+                f"region, in {type(model).__name__} or {type(self.null).__name__}, must return a "
+                f"Region; got {region!r:.80}."
+            )
+        return region
 
-    def _doubt(self, study: Study, shape: Cumulants) -> str | None:
-        """Why the p-value of a null that is not sharp may be too small, and the remedy."""
-        remedy = f"{type(self).__name__} defines its own region or tail, so it has no accurate one."
-        return (doubt := shape.doubt(study.sets)) and f"{doubt}. {remedy}"
+    def guards(self, test: SidedTest) -> Sequence[BoundNull]:
+        """Give other tests of this null, or of a case of it. The largest p-value is reported."""
+        return ()
 
-    def _for_estimates(self) -> NullHypothesis:
-        """This null without any allowance for chance, which a point estimate does not make."""
+    def members(self) -> Mapping[str, BoundNull]:
+        """Give, by name, the nulls that this one says hold together; none if it is a single one."""
+        return {}
+
+    def of_members(self, chosen: Sequence[int]) -> BoundNull:
+        """Give the null that only the `members` at these positions hold, for closed testing."""
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """Name this test, as a result's note should when it is a guard."""
+        return repr(self.null)
+
+    def for_estimates(self) -> BoundNull:
+        """Give this null without any allowance for chance, which a point estimate does not make."""
         return self
+
+    def caution(self, *, interval: bool) -> str | None:
+        """Say why the study does not suit a test of this effect, or an interval, if it does not."""
+        if interval and self.null.is_sharp and is_binary(self.study):
+            dose = "" if self.dose is None else f"dose={self.dose!r}"
+            meaning = "the difference in risks" + (" for each unit of dose" if dose else "")
+            remedy = (
+                f"Use null=NeymanNull({dose}), whose effect is {meaning}."
+                if self.study.is_matched.all()
+                else "NeymanNull estimates the difference in risks, but needs matched sets: in "
+                "strata, report the test of no effect."
+            )
+            return (
+                "A constant shift does not suit a 0/1 outcome, so this interval may mislead. "
+                + remedy
+            )
+        return None
+
+    @property
+    def domain(self) -> Range:
+        """The least and greatest `effect`, and whether it is a whole number."""
+        return declared(self.null).get("effect", Range(-np.inf))
+
+    def at(self, effect: float) -> BoundNull:
+        """Bind the same null with another effect."""
+        return vary(self.null, effect=effect).bind(self.study, self.alternative)
+
+
+@attrs.frozen
+class _OwnTail(Reference):
+    """The `tail` method of a null that is not sharp."""
+
+    null: NullHypothesis
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return "normal" if type(self.null).tail is NullHypothesis.tail else "custom"
+
+    def tail(self, program: Program) -> Tail:
+        return self.null.tail(program)
+
+    def diagnose(self, test: SidedTest) -> None:
+        why = (
+            f"{type(self.null).__name__} defines its own region or tail, so it has no accurate one."
+        )
+        if test.doubt:
+            test.warn(f"{DOUBTFUL}{test.doubt}. {why}")
+        elif self.null.tail_method == "accurate":
+            test.warn(f'tail="accurate" is ignored. {why}')

@@ -5,8 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.errors import SolverError
-from toolkit.program.set_region import SetRegion
 from toolkit.study.sets import Sets
 from toolkit.study.study import Study
 
@@ -40,25 +38,3 @@ def observed_range(oracle: Oracle, study: Study, *, coupled: bool) -> tuple[Floa
         return np.array([oracle(sign * (units == j))[j] for j in units[observed]])
 
     return extremes(-1.0), extremes(1.0)
-
-
-def stated_oracle(region: SetRegion) -> Oracle:
-    """An oracle that solves the region's cvxpy constraints, to the back end's accuracy."""
-    import cvxpy as cp
-
-    stated = region.formulate()
-
-    def oracle(weights: Floats) -> Floats:
-        problem = cp.Problem(cp.Maximize(weights @ stated.point), stated.constraints)
-        try:
-            problem.solve("CLARABEL")
-        except cp.SolverError as error:
-            raise SolverError(f"{_NO_RANGE} ({error}). Define probability_range.") from error
-        if problem.status != cp.OPTIMAL:
-            raise SolverError(f"{_NO_RANGE} ({problem.status}). Define probability_range.")
-        return stated.point.value
-
-    return oracle
-
-
-_NO_RANGE = "The range of the model's probabilities could not be derived from its constraints"

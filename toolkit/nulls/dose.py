@@ -3,13 +3,14 @@
 import math
 from typing import Any
 
-import attrs
 import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
 from toolkit.errors import DataError, UnsupportedError
-from toolkit.nulls.weak.references import student_tail
+from toolkit.interfaces.parameters import vary
+from toolkit.program.statistics import mean_differences
+from toolkit.references.studentized import student_tail
 from toolkit.study.study import Study
 
 # A direction is read from the data only if the wrong one would be this unlikely.
@@ -37,10 +38,12 @@ def settle_dose(study: Study, null: Any, alternative: str) -> tuple[Study, Any]:
     """
     if null.dose is None:
         return study, null
+    if null.direction != "auto" and null.dose in study.affected:  # It is settled already.
+        return study, null
     dose = study.column(null.dose)
     if np.array_equal(dose, study.treatment) and null.direction != "falls":
-        return study, attrs.evolve(null, dose=None, direction="auto")
-    if study._roles.get(null.dose) == "outcome":
+        return study, vary(null, dose=None, direction="auto")
+    if study.role_of(null.dose) == "outcome":
         raise DataError(
             f"Column {null.dose!r} is the outcome, so it cannot be the dose. Name the column that "
             "holds how much treatment each unit took."
@@ -58,22 +61,23 @@ def settle_dose(study: Study, null: Any, alternative: str) -> tuple[Study, Any]:
                 f"{null.dose!r}, and the data leave that in doubt. If the design tells you, give "
                 'the null direction="rises" or "falls". Otherwise use alternative="two-sided".'
             )
-        null = attrs.evolve(null, direction="falls" if differences.sum() < 0 else "rises")
+        null = vary(null, direction="falls" if differences.sum() < 0 else "rises")
     return study.with_affected(null.dose, "dose"), null
 
 
-def difference_range(study: Study, dose: str | None) -> tuple[float, float]:
-    """The least and greatest treated-minus-control difference in dose that a set could show.
+def dose_allowance(study: Study, null: Any) -> list[Floats | float]:
+    """What other doses could add to each set's difference in mean scores, at either extreme.
 
     The instrument may fix the dose. If not, any unit could take any dose within the range seen.
     """
-    if dose is None:
-        return 1.0, 1.0
-    values = study.column(dose)
-    treated, controls = values[study.treatment], values[~study.treatment]
-    if np.ptp(treated) == np.ptp(controls) == 0:
-        return (float(treated[0] - controls[0]),) * 2
-    return -float(np.ptp(values)), float(np.ptp(values))
+    if getattr(null, "dose", None) is None:
+        return [0.0]
+    dose = study.column(null.dose)
+    if np.ptp(dose[study.treatment]) == np.ptp(dose[~study.treatment]) == 0:
+        return [0.0]
+    slope = -null.effect if getattr(null, "direction", None) == "falls" else null.effect
+    seen = mean_differences(study, dose)
+    return [slope * (seen - other) for other in (-np.ptp(dose), np.ptp(dose))]
 
 
 def _differences(study: Study, dose: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,11 +12,11 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
-from toolkit.errors import UnsupportedError
+from toolkit.errors import ToolkitWarning, UnsupportedError, warn
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import NullHypothesis
-from toolkit.interfaces.parameters import field_names
-from toolkit.program.cones import Cone
+from toolkit.interfaces.null import BoundNull, NullHypothesis
+from toolkit.interfaces.parameters import field_names, vary
+from toolkit.references.largest_deviate import LargestDeviateReference
 from toolkit.reprs import brief_repr
 from toolkit.study.study import Study
 
@@ -34,7 +34,7 @@ def _as_nulls(nulls: Any) -> tuple[NullHypothesis, ...]:
             raise TypeError(f"nulls must hold nulls, such as SharpNull(); got {null!r:.80}.")
         if isinstance(null, JointNull):
             raise UnsupportedError("A JointNull cannot hold another. List all their nulls in one.")
-        if not null._is_sharp:
+        if not null.is_sharp:
             raise UnsupportedError(
                 f"A JointNull needs sharp nulls, and {null!r:.80} is not one. Use SharpNull, or "
                 "test each null alone at alpha divided by their number."
@@ -113,11 +113,13 @@ class JointNull(NullHypothesis):
     )
 
     def __attrs_post_init__(self) -> None:
-        if not self._chooses and len(self.combine) != len(self.nulls):
+        if not isinstance(self.combine, str) and len(self.combine) != len(self.nulls):
             raise ValueError(
                 f"combine needs one weight for each of the {len(self.nulls)} nulls; "
                 f"got {len(self.combine)}."
             )
+        if self.reference != "auto" and self.combine not in ("positive", "best"):
+            warn(f"reference is ignored with combine={self.combine!r}.", ToolkitWarning)
 
     def __repr__(self) -> str:
         return brief_repr(self, always=("nulls", "combine"))
@@ -130,7 +132,12 @@ class JointNull(NullHypothesis):
 
     def statistic(self, study: Study) -> Floats:
         """The sum of the nulls' scores, with the weights if there are any."""
-        return self._weights @ self._raw_rows(study)
+        rows = [BoundNull(null, study).statistic for null in self.nulls]
+        return _weights(self) @ np.array(rows)
+
+    @property
+    def jointly_normal(self) -> bool:
+        return all(null.jointly_normal for null in self.nulls)
 
     def effect_scale(self, study: Study) -> tuple[float, float]:
         raise UnsupportedError(
@@ -139,69 +146,76 @@ class JointNull(NullHypothesis):
             "number."
         )
 
-    @property
-    def _chooses(self) -> bool:
-        """Whether the data choose the direction."""
-        return isinstance(self.combine, str)
+    def bind(self, study: Study, alternative: str) -> BoundNull:
+        if self.combine == "any" and alternative != "two-sided":
+            warn(
+                f'combine="any" allows effects of either sign, so alternative={alternative!r} is '
+                'ignored. For one side, use combine="positive".',
+                ToolkitWarning,
+            )
+            alternative = "two-sided"
+        members = [null.bind(study, alternative) for null in self.nulls]
+        for member in members:
+            own = getattr(member.null, "outcome", None)
+            for name in filter(None, [own, *member.study.affected]):
+                study = study.with_affected(name, "outcome, or the dose, of one of the nulls")
+        null = vary(self, nulls=[member.null for member in members])
+        options: dict[str, Any] = {"is_aimed": any(member.is_aimed for member in members)}
+        named = dict(zip(_names(null.nulls), members, strict=True))
+        if isinstance(self.combine, str):
+            own_tails = {name: member.reference for name, member in named.items()}
+            options["reference"] = LargestDeviateReference(own_tails, self.combine, self.reference)
+        return _Together(null, study, alternative, named=named, **options)
 
-    @property
-    def _weights(self) -> Floats:
-        return np.ones(len(self.nulls)) if self._chooses else np.array(self.combine)
 
-    @property
-    def _names(self) -> list[str]:
-        """For each null, the options that set it apart."""
-        options = dict.fromkeys(name for null in self.nulls for name in field_names(null))
-        words = [[_word(null, name) for null in self.nulls] for name in options]
-        telling = [each for each in words if len(set(each)) > 1]
-        names = [", ".join(filter(None, row)) for row in zip(*telling, strict=True)]
-        if len(set(names) - {""}) == len(self.nulls):
-            return names
-        return [f"null {k + 1}" for k in range(len(self.nulls))]
+@attrs.frozen(eq=False, slots=False)
+class _Together(BoundNull):
+    """A `JointNull` on a study, with each of its members bound too."""
 
-    @property
-    def _is_aimed(self) -> bool:
-        return any(null._is_aimed for null in self.nulls)
+    named: Mapping[str, BoundNull] = attrs.field(kw_only=True)
 
-    @property
-    def _tests_sides_apart(self) -> bool:
-        return self._is_aimed or self.combine == "positive"
+    def scores(self, model: SensitivityModel, side: int) -> Floats:
+        weights, members = _weights(self.null), self.named.values()
+        sides = np.where(weights >= 0, side, -side).tolist()
+        rows = np.vstack([m.scores(model, each) for m, each in zip(members, sides, strict=True)])
+        return rows if self.reference.combine else (np.abs(weights) @ rows)[None]
 
-    @property
-    def _affected_columns(self) -> tuple[str | None, ...]:
-        return tuple(column for null in self.nulls for column in null._affected_columns)
+    def responses(self) -> Floats:
+        first, *others = (member.responses() for member in self.named.values())
+        if not all(np.array_equal(first, other) for other in others):
+            raise UnsupportedError(
+                "A model that uses the outcomes needs one outcome and one effect, and the members "
+                "of this JointNull differ in those. Test each alone."
+            )
+        return first
 
-    def _of(self, members: Sequence[int]) -> NullHypothesis:
-        """That only these of the nulls hold."""
-        nulls = [self.nulls[k] for k in members]
-        if self._chooses:
-            return attrs.evolve(self, nulls=nulls) if len(nulls) > 1 else nulls[0]
-        weights = self._weights[list(members)]
-        return attrs.evolve(self, nulls=nulls, combine=weights + (not weights.any()))
+    def members(self) -> Mapping[str, BoundNull]:
+        return self.named
 
-    def _settled(self, study: Study, alternative: str) -> tuple[Study, NullHypothesis, str]:
-        alternative = "two-sided" if self.combine == "any" else alternative
-        nulls = [null._settled(study, alternative)[1] for null in self.nulls]
-        for name in filter(None, self._affected_columns):
-            study = study.with_affected(name, "outcome, or the dose, of one of the nulls")
-        return study, attrs.evolve(self, nulls=nulls), alternative
+    def of_members(self, chosen: Sequence[int]) -> BoundNull:
+        nulls, weights = [self.null.nulls[k] for k in chosen], _weights(self.null)[list(chosen)]
+        if not self.reference.combine:
+            null = vary(self.null, nulls=nulls, combine=weights + (not weights.any()))
+        elif len(nulls) > 1:
+            null = vary(self.null, nulls=nulls)
+        else:
+            return nulls[0].bind(self.study, self.alternative)
+        return null.bind(self.study, self.alternative)
 
-    def _raw_rows(self, study: Study) -> Floats:
-        return np.vstack([null._raw_rows(study) for null in self.nulls])
 
-    def _aimed_rows(self, rows: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
-        aimed = np.vstack(
-            [
-                null._aimed_rows(row[None], study, model, side if weight >= 0 else -side)
-                for null, row, weight in zip(self.nulls, rows, self._weights, strict=True)
-            ]
-        )
-        return aimed if self._chooses else (np.abs(self._weights) @ aimed)[None]
+def _weights(null: JointNull) -> Floats:
+    return np.ones(len(null.nulls)) if isinstance(null.combine, str) else np.array(null.combine)
 
-    def _outcome_cones(self, rows: Floats, two_sided: bool) -> Sequence[Cone]:
-        if self.combine == "best":
-            return [Cone(row[None], positive=not two_sided) for row in rows]
-        return [Cone(rows, positive=not (two_sided or self.combine == "any"))]
+
+def _names(nulls: Sequence[NullHypothesis]) -> list[str]:
+    """Name each null by the options that set it apart."""
+    options = dict.fromkeys(name for null in nulls for name in field_names(null))
+    words = [[_word(null, name) for null in nulls] for name in options]
+    telling = [each for each in words if len(set(each)) > 1]
+    names = [", ".join(filter(None, row)) for row in zip(*telling, strict=True)]
+    if len(set(names) - {""}) == len(nulls):
+        return names
+    return [f"null {k + 1}" for k in range(len(nulls))]
 
 
 def _word(null: NullHypothesis, option: str) -> str:

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from toolkit import validators
 from toolkit.arrays import Booleans, Floats
-from toolkit.errors import DataError, UnsupportedError
+from toolkit.errors import DataError, ToolkitWarning, UnsupportedError, warn
+from toolkit.interfaces.inheritance import replaced_since
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import NullHypothesis
-from toolkit.learners import fit_learner
+from toolkit.interfaces.null import BoundNull, NullHypothesis
+from toolkit.nulls.adjustment import residuals
 from toolkit.nulls.dose import check_column, check_direction, settle_dose
 from toolkit.nulls.subgroups import in_subgroup
 from toolkit.program.statistics import ROUNDING, one_per_unit
@@ -20,7 +21,6 @@ from toolkit.reprs import brief_repr
 from toolkit.scores.choice import Scores, as_score, check_scores, checked_aim, checked_values
 from toolkit.scores.huber import Huber
 from toolkit.scores.score import Score
-from toolkit.study.roles import refuse_column
 from toolkit.study.study import Study
 
 
@@ -117,11 +117,14 @@ class SharpNull(NullHypothesis):
     subgroup: str | None = attrs.field(default=None, validator=check_column, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        if Huber(inner=self.inner, trim=self.trim) != Huber() and isinstance(self.scores, Score):
-            raise ValueError(
-                f'inner and trim belong to scores="huber", and {self.scores!r:.80} would ignore '
-                "them. Give them to the score, as in Huber(trim=2) or Targeted(Huber(trim=2))."
-            )
+        if Huber(inner=self.inner, trim=self.trim) != Huber() and self.scores != "huber":
+            ignored = f'inner and trim belong to scores="huber", and {self.scores!r:.80} '
+            if isinstance(self.scores, Score):
+                raise ValueError(
+                    f"{ignored}would ignore them. Give them to the score, as in Huber(trim=2) or "
+                    "Targeted(Huber(trim=2))."
+                )
+            warn(f"{ignored}ignores them.", ToolkitWarning)
         if self.regressor is not None and not self.covariates:
             raise ValueError("A regressor needs covariates to adjust for.")
         if self.dose is not None and self.effect_model is not None:
@@ -134,84 +137,80 @@ class SharpNull(NullHypothesis):
         return brief_repr(self, always=("effect", "scores"))
 
     def statistic(self, study: Study) -> Floats:
-        study, inside = self._own(study), self._inside(study)
-        effects = self._effects(study)
+        study = _with_own_outcome(self, study)
+        inside, effects = _inside(self, study), self.unit_effects(study)
         for name in self.covariates:
             # With no effect, the outcome is as fixed as any covariate.
-            refuse_column(study, name, spared=None if effects.any() else "outcome")
+            study.require_covariate(name, outcome_allowed=not effects.any())
         y = study.outcome - effects
         size = np.abs(study.outcome).max()
         if np.abs(study.sets.centre(y)).max() <= ROUNDING * size:
             return np.zeros(len(study))
         if self.covariates:
             # Sorted, because a tree's splits can turn on the last bit of the mean.
-            residuals = self._residuals(study, y - np.sort(y).mean())
+            fitted = residuals(study, y - np.sort(y).mean(), self.covariates, self.regressor)
             # A perfect fit leaves rounding error, which scaling would blow up into a signal.
-            if np.abs(residuals).max() <= ROUNDING * size + 1e-10 * np.ptp(y):
+            if np.abs(fitted).max() <= ROUNDING * size + 1e-10 * np.ptp(y):
                 return np.zeros(len(study))
-            y = residuals
-        scores = checked_values(self._score, y, study) * inside
+            y = fitted
+        scores = checked_values(_score(self), y, study) * inside
         # Where the instrument lowers the dose, a larger effect shows as a smaller total.
         return -scores if self.direction == "falls" else scores
 
-    def effect_scale(self, study: Study) -> tuple[float, float]:
-        return (
-            (self.effect, 1.0)
-            if self.effect_model is not None
-            else super().effect_scale(self._own(study))
-        )
-
-    @property
-    def _dose_column(self) -> str | None:
-        return self.dose
-
-    @property
-    def _affected_columns(self) -> tuple[str | None, ...]:
-        return self.outcome, self.dose
-
-    def _settled(self, study: Study, alternative: str) -> tuple[Study, NullHypothesis, str]:
-        if study._roles.get(self.outcome) == "treatment":
-            raise DataError(f"Column {self.outcome!r} is the treatment, so it is no outcome.")
-        return *settle_dose(self._own(study), self, alternative), alternative
-
-    @property
-    def _score(self) -> Score:
-        is_huber = isinstance(self.scores, str) and self.scores == "huber"
-        return Huber(inner=self.inner, trim=self.trim) if is_huber else as_score(self.scores)
-
-    @property
-    def _is_aimed(self) -> bool:
-        return isinstance(self.scores, Score) and self.scores._is_aimed
-
-    def _aimed_rows(self, rows: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
-        if not (self._is_aimed and rows.any()):
-            return side * rows
-        turn = -1 if self.direction == "falls" else 1
-        aimed = checked_aim(self._score, turn * rows[0], self._own(study), model, turn * side)
-        return (aimed * self._inside(study))[None]
-
-    def _own(self, study: Study) -> Study:
-        is_own = self.outcome is None or study._roles.get(self.outcome) == "outcome"
-        return study if is_own else study.with_outcome(self.outcome)
-
-    def _inside(self, study: Study) -> Booleans | bool:
-        return self.subgroup is None or in_subgroup(study, self.subgroup)
-
-    def _effects(self, study: Study) -> Floats:
-        """What the treatment that each unit took added to its outcome, if the null holds."""
+    def unit_effects(self, study: Study) -> Floats:
+        """Give what each unit's treatment added to its outcome, if the null holds."""
         if self.dose is not None:
             return self.effect * study.column(self.dose)
         effects: Any = self.effect
         if self.effect_model is not None:
-            modelled = self.effect_model(self.effect, study)
+            modelled = self.effect_model(self.effect, _with_own_outcome(self, study))
             effects = np.full(len(study), modelled) if np.ndim(modelled) == 0 else modelled
             effects = one_per_unit(effects, len(study), "effect_model")
-        return effects * study.treatment
+        return effects * study.exposure
 
-    def _residuals(self, study: Study, y: Floats) -> Floats:
-        x = study.covariates(self.covariates)
-        if self.regressor is not None:
-            return y - fit_learner(self.regressor, x, y).predict(x)
-        x = x[:, np.ptp(x, axis=0) > 0]
-        x = (x - x.mean(axis=0)) / x.std(axis=0)
-        return y - x @ np.linalg.lstsq(x, y)[0]
+    def effect_scale(self, study: Study) -> tuple[float, float]:
+        if self.effect_model is not None:
+            return self.effect, 1.0
+        return super().effect_scale(_with_own_outcome(self, study))
+
+    def bind(self, study: Study, alternative: str) -> BoundNull:
+        if study.role_of(self.outcome) == "treatment":
+            raise DataError(f"Column {self.outcome!r} is the treatment, so it is no outcome.")
+        study, null = settle_dose(_with_own_outcome(self, study), self, alternative)
+        return _Scored(null, study, alternative, is_aimed=_score(self).is_aimed, dose=null.dose)
+
+
+class _Scored(BoundNull):
+    """A `SharpNull` on a study, whose score may be aimed at the model."""
+
+    null: SharpNull
+
+    def scores(self, model: SensitivityModel, side: int) -> Floats:
+        if not (self.is_aimed and self.statistic.any()):
+            return super().scores(model, side)
+        null, study = self.null, self.study_for(model)
+        turn = -1 if null.direction == "falls" else 1
+        aimed = checked_aim(_score(null), turn * self.statistic, study, model, turn * side)
+        return (aimed * _inside(null, self.study))[None]
+
+    def responses(self) -> Floats:
+        if replaced_since(type(self.null), "unit_effects", "statistic"):
+            return self.statistic  # The subclass takes the effect away in a way of its own.
+        return self.study.outcome - self.null.unit_effects(self.study)
+
+    def caution(self, *, interval: bool) -> str | None:
+        return None if self.null.effect_model is not None else super().caution(interval=interval)
+
+
+def _score(null: SharpNull) -> Score:
+    is_huber = isinstance(null.scores, str) and null.scores == "huber"
+    return Huber(inner=null.inner, trim=null.trim) if is_huber else as_score(null.scores)
+
+
+def _with_own_outcome(null: SharpNull, study: Study) -> Study:
+    is_own = null.outcome is None or study.role_of(null.outcome) == "outcome"
+    return study if is_own else study.with_outcome(null.outcome)
+
+
+def _inside(null: SharpNull, study: Study) -> Booleans | bool:
+    return null.subgroup is None or in_subgroup(study, null.subgroup)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from toolkit.arrays import Floats
 from toolkit.program.cones import Cone, faint_directions, rank
 from toolkit.program.statistics import cumulants_of, standardize
 from toolkit.study.designs.cumulants import Cumulants
+from toolkit.study.designs.draws import Draws
 from toolkit.study.study import Study
 
 _FEW, _SMALL_SHARE = 30, 0.2
@@ -22,15 +24,36 @@ _FEW, _SMALL_SHARE = 30, 0.2
 _INFLATION_IF_RARE, _INFLATION = 1.05, 1.25
 # In standard deviations. Bias can skew a total of such terms, which a one-sided test feels in full.
 _LARGE_REACH = 0.5
+# Under bias the expansion overstates the error of skewness and kurtosis. Against exact and
+# simulated levels, these shares of it hold: for a plain total, and for a studentized one.
+_SHARE, _SHARE_IF_STUDENTIZED = 0.3, 0.7
+# What is tolerated at the middle of a model, and at the edge where all bias follows the score.
+_INFLATION_AT_MIDDLE, _INFLATION_AT_EDGE = 1.3, 2.0
 
 
 class Imposed(NamedTuple):
     """``|e| <= limit sqrt(V) + margin`` for standardized values; with a side, ``side * e``."""
 
+    name: str
+    level: float
     values: Floats
     limit: float
     margin: float
     side: int = 0
+
+
+class ImposedCone(NamedTuple):
+    """A balance test that bounds the deviate in every direction of a cone."""
+
+    name: str
+    level: float
+    columns: list[str]
+    cone: Cone
+    limit: float
+
+
+UnderBias = Callable[[Floats], tuple[Draws, Floats] | None]
+"""From scores to the draws behind their total, and the chances that make its mean largest."""
 
 
 @attrs.frozen(eq=False)
@@ -69,32 +92,69 @@ class BalanceTest:
         shape = cumulants_of(study, standardized, finest_step=0.02 if rare else math.inf)
         return cls(name, standardized, level, shape, rare, side)
 
-    def imposed(self, studentized: bool) -> Imposed:
+    def imposed(self, studentized: bool, under_bias: UnderBias) -> Imposed:
+        """Give the test as a program imposes it under one model."""
         z = _critical(self.level if self.side else self.level / 2)
-        margin = self.margin(z) if self.is_sparse(z, studentized) else 0.0
-        return Imposed(self.values, max(z, self.widened), margin, self.side)
+        margin = _margin(self.sparse_reach(z, studentized, under_bias), z)
+        return Imposed(self.name, self.level, self.values, max(z, self.widened), margin, self.side)
 
-    def is_sparse(self, z: float, studentized: bool) -> bool:
-        """Whether the normal limit `z` would be passed too seldom."""
-        if self.side and self.shape.reach > _LARGE_REACH:
-            return True
-        skewness, kurtosis, lattice = self.shape.errors(z, studentized=studentized)
+    def sparse_reach(self, z: float, studentized: bool, under_bias: UnderBias) -> float:
+        """Give the score's range within a set, or 0 if the normal limit `z` keeps its level."""
+        reach, tolerated = self.shape.reach, _INFLATION_IF_RARE if self.rare else _INFLATION
+        is_sparse = sum(self._errors(self.shape, z, studentized)) > math.log(tolerated)
+        reaches = [reach] if is_sparse or (self.side and reach > _LARGE_REACH) else []
+        # A test with no slack has no level to keep.
+        up, down = (under_bias(sign * self.values) if z > 0 else None for sign in (1, -1))
+        if up and down:
+            extremes = cache(lambda: self._extreme_chances(up[0], under_bias, [up[1], down[1]]))
+            is_close = False
+            for chances, tolerated in [
+                (up[1], _INFLATION_AT_EDGE),
+                (down[1], _INFLATION_AT_EDGE),
+                ((up[1] + down[1]) / 2, _INFLATION_AT_MIDDLE),
+            ]:
+                if tolerated == _INFLATION_AT_MIDDLE and not is_close:  # It lies between them.
+                    break
+                shape = up[0].cumulants(chances, finest_step=0.1)
+                rise = self._under_bias(shape, up[0], chances, z, studentized)
+                is_close = is_close or rise > math.log(_INFLATION_AT_MIDDLE) / 2
+                if rise > math.log(tolerated) and studentized:
+                    rise -= z * z / 2 * _spare_variance(up[0], chances, extremes())
+                if rise > math.log(tolerated):
+                    reaches += [reach, shape.reach * shape.deviation]
+        return max(reaches, default=0.0)
+
+    def _extreme_chances(self, draws: Draws, under_bias: UnderBias, known: list[Floats]) -> Floats:
+        """Add the chances that favour, or slight, only each set's greatest or least value."""
+        sets = draws.sets
+        if len(sets.index) == len(self.values):
+            ends = (1.0 * (x == sets.max(x)[sets.index]) for x in (self.values, -self.values))
+            found = (under_bias(sets.centre(sign * end)) for end in ends for sign in (1, -1))
+            known = known + [each[1] for each in found if each]
+        return np.array(known)
+
+    def _under_bias(
+        self, shape: Cumulants, draws: Draws, chances: Floats, z: float, studentized: bool
+    ) -> float:
+        """By how much these chances, which give this shape, raise the log chance of failing."""
+        # The lattice counts as far as bias has shrunk the variance, and so made it coarser.
+        lattice = shape.errors(z)[2] * min(max(2 - 2 * shape.deviation**2, 0.0), 1.0)
+        if studentized:  # Such a total weights each term by the inverse of its chance.
+            weighted = draws._replace(values=draws.values / chances.clip(min=1e-9))
+            shape = weighted.cumulants(chances, finest_step=math.inf)
+        share = _SHARE_IF_STUDENTIZED if studentized else _SHARE
+        return share * self._errors(shape, z, studentized)[0] + lattice
+
+    def _errors(self, shape: Cumulants, z: float, studentized: bool) -> tuple[float, float]:
+        """By how much skewness with kurtosis, and the lattice, raise the log chance of failing."""
+        skewness, kurtosis, lattice = shape.errors(z, studentized=studentized)
         if not self.side:  # The two tails' errors from skewness cancel to first order.
             skewness = float(np.logaddexp(skewness, -skewness)) - math.log(2)
-        tolerated = _INFLATION_IF_RARE if self.rare else _INFLATION
-        return skewness + kurtosis + lattice > math.log(tolerated)
-
-    def margin(self, z: float) -> float:
-        """What a sparse score adds to the limit `z`: enough for any skewness that a model allows.
-
-        The third cumulant is at most the variance times the score's range ``b`` within a set, so
-        Cornish and Fisher's term is at most ``b (z^2 - 1) / 6``. The lattice needs ``b / 2``.
-        """
-        return self.shape.reach * max((z * z - 1) / 6, 0.5)
+        return skewness + kurtosis, lattice
 
 
 @attrs.frozen(eq=False)
-class JointTest:
+class HotellingTest:
     """Hotelling's test of several scores: no combination of them has a deviate above `limit`.
 
     Attributes
@@ -117,7 +177,7 @@ class JointTest:
     @classmethod
     def of(
         cls, study: Study, name: str, columns: Mapping[str, Floats], level: float
-    ) -> JointTest | None:
+    ) -> HotellingTest | None:
         """The test of these scores, or None if all are constant within every set."""
         alone = (BalanceTest.of(study, *column, level) for column in columns.items())
         tests = tuple(test for test in alone if test)
@@ -137,16 +197,34 @@ class JointTest:
 
         return max(math.sqrt(chdtri(rank(self.covariance), self.level)), self.widened)
 
-    def cone(self, studentized: bool) -> Cone:
-        """Each sparse score is forgiven the margin that it would have in Bonferroni's test."""
+    def imposed(self, studentized: bool, under_bias: UnderBias) -> ImposedCone:
+        """Forgive each sparse score the margin that it would have in Bonferroni's test."""
         alone, shared = _critical(self.level / 2), _critical(self.level / 2 / rank(self.covariance))
         shifts = [
-            test.margin(shared) * self.covariance @ direction
+            _margin(reach, shared) * self.covariance @ direction
             for direction, test in self.suspects
-            if test.is_sparse(alone, studentized)
+            if (reach := test.sparse_reach(alone, studentized, under_bias))
         ]
         rows = np.array([test.values for test in self.columns])
-        return Cone(rows, shifts=np.reshape(shifts, (-1, len(rows))).T)
+        cone = Cone(rows, shifts=np.reshape(shifts, (-1, len(rows))).T)
+        names = [test.name for test in self.columns]
+        return ImposedCone(self.name, self.level, names, cone, self.limit)
+
+
+def _spare_variance(draws: Draws, chances: Floats, extremes: Floats) -> float:
+    """By what share a studentized total's variance is overstated, where weights are not extreme."""
+    w, ends = 1 / chances.clip(min=1e-9), 1 / extremes.clip(min=1e-9)
+    spare = (w - ends.min(axis=0)) * (ends.max(axis=0) - w)
+    return float(draws.values**2 @ (spare * chances) / (draws.values**2 @ w))
+
+
+def _margin(reach: float, z: float) -> float:
+    """What a sparse score adds to the limit `z`: enough for any skewness that a model allows.
+
+    The third cumulant is at most the variance times the score's range ``b`` within a set, so
+    Cornish and Fisher's term is at most ``b (z^2 - 1) / 6``. The lattice needs ``b / 2``.
+    """
+    return reach * max((z * z - 1) / 6, 0.5)
 
 
 def _critical(tail: float) -> float:

@@ -105,6 +105,7 @@ class Program:
 
     @cached_property
     def _tests(self) -> list[tuple[float, float, int]]:
+        """Each balance test's multiple of the standard deviation, its margin and its side."""
         columns = self.limits - self.margins, self.margins, self.sides
         return list(zip(*(column.tolist() for column in columns), strict=True))
 

@@ -1,5 +1,7 @@
 """Everything that a solver may know about a sensitivity model."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,6 +10,7 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
+from toolkit.study.designs.draws import Draws
 from toolkit.study.designs.moments import Moments
 from toolkit.study.sets import Sets
 from toolkit.study.study import Study
@@ -106,6 +109,12 @@ class Region(ABC):
     sets.
     """
 
+    lists_assignments: bool = False
+    """Whether a point is the probabilities of whole assignments, in independent sets.
+
+    That too fixes the distribution. Such a region defines `listed_outcome` and `with_outcomes`.
+    """
+
     @property
     def has_oracle(self) -> bool:
         """Whether `support` is available."""
@@ -132,9 +141,29 @@ class Region(ABC):
     def probabilities(self, point: Floats) -> Floats:
         """Each unit's chance of treatment at this point."""
 
-    def _joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
-        """Those of any scores at this point, from which the directions to test are chosen."""
+    def joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
+        """Give the moments of any rows of scores at this point, for a joint test's search.
+
+        Override this if the statistics are not plain totals. `sparse` says that the scores' test
+        has a margin, which `absorb_margins` may have taken over.
+        """
         return study.assignment_design.moments(study, rows, self.probabilities(point))
+
+    def absorb_margins(self, limits: Floats, margins: Floats) -> Floats:
+        """Take over the margins of sparse balance scores, and give back those that remain.
+
+        Override this if a variance is estimated, and so vanishes when no carrier is treated. The
+        arguments are those of `Program`.
+        """
+        return margins
+
+    def listed_outcome(self) -> tuple[Draws, float]:
+        """Give what each listed assignment adds to statistic 0, and that statistic's value."""
+        raise NotImplementedError
+
+    def with_outcomes(self, rows: Floats) -> Region:
+        """Give the region with these statistics of the assignments, seen at 0, for statistic 0."""
+        raise NotImplementedError
 
 
 def is_one_point(region_of: Callable[[Floats], Region], sets: Sets, statistics: int = 1) -> bool:

@@ -12,6 +12,7 @@ from toolkit.arrays import Floats, read_only
 from toolkit.errors import PluginError
 from toolkit.program.region import Allocation, Formulation, Region
 from toolkit.program.statistics import one_per_unit
+from toolkit.study.designs.draws import Draws
 from toolkit.study.sets import Sets
 
 if TYPE_CHECKING:
@@ -59,6 +60,12 @@ class SetRegion(Region):
     [-4.0]
     """
 
+    lists_assignments = True
+
+    def __init_subclass__(cls) -> None:
+        # A subclass may change the model in ways that `with_outcomes` would not copy.
+        cls.lists_assignments = vars(cls).get("lists_assignments", False)
+
     def __init__(
         self,
         sets: Sets,
@@ -90,12 +97,11 @@ class SetRegion(Region):
     def probabilities(self, point: Floats) -> Floats:
         return self._probabilities(point)
 
-    def _outcome(self) -> tuple[Sets, Floats, float]:
-        """The alternatives' sets, what each adds to the outcome's statistic, and its value."""
-        return self._sets, self._scores[0], float(self._observed[0])
+    def listed_outcome(self) -> tuple[Draws, float]:
+        one_each = np.ones(len(self._sets), dtype=np.intp)
+        return Draws(self._sets, one_each, self._scores[0]), float(self._observed[0])
 
-    def _with_outcomes(self, rows: Floats) -> SetRegion:
-        """The same model with these statistics, each observed at 0, in place of the outcome's."""
+    def with_outcomes(self, rows: Floats) -> Region:
         return SetRegion(
             self._sets,
             np.vstack([rows, self._scores[1:]]),

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.errors import NonFiniteError, PluginError
-from toolkit.study.designs.cumulants import DEVIATE, LARGEST_ERROR, Cumulants
-from toolkit.study.designs.draws import Draws
+from toolkit.errors import PluginError
+from toolkit.study.designs.cumulants import Cumulants
 from toolkit.study.study import Study
 
 ROUNDING = 8 * float(np.finfo(float).eps)
@@ -26,7 +25,7 @@ def one_per_unit(values: Any, units: int, source: str) -> Floats:
             f"got shape {numbers.shape}."
         )
     if not np.isfinite(numbers).all():
-        raise NonFiniteError(f"{source} gave missing or infinite values.")
+        raise PluginError(f"{source} gave missing or infinite values.")
     return numbers
 
 
@@ -55,8 +54,19 @@ def cumulants_of(study: Study, standardized: Floats, finest_step: float = 0.05) 
     return study.assignment_design.draws(study, standardized).cumulants(None, finest_step)
 
 
-def is_right_skewed(study: Study, scores: Floats, chances: Floats) -> bool:
-    """Whether skewness makes the normal upper tail poor in matched sets, at these chances."""
-    draws = Draws(study.sets, np.ones(len(study.sets), np.intp), scores * study.signs)
-    skewness = draws.cumulants(study.chance_of_treatment(chances), np.inf).skewness
-    return skewness > 0 and Cumulants(skewness).error(DEVIATE) > LARGEST_ERROR
+def has_no_origin(study: Study) -> bool:
+    """Whether every set's outcomes add up to 0, so that only their differences have meaning."""
+    return not study.sets.sum(study.outcome).any()
+
+
+def is_binary(study: Study) -> bool:
+    """Whether the outcome is 0 or 1, or is such an outcome with its sets' means taken away."""
+    y, sets = study.outcome, study.sets
+    y = y + sets.max(-y)[sets.index] if has_no_origin(study) else y
+    return bool(np.all((y == 0) | (y == 1)))
+
+
+def mean_differences(study: Study, values: Floats) -> Floats:
+    """Each set's mean among the treated, less that among the controls."""
+    n, m = study.sets.sizes, study.treated_counts
+    return study.sets.sum(study.sets.centre(values) * study.treatment) * n / (m * (n - m))

@@ -1,14 +1,16 @@
 """An analysis's findings, in words."""
 
 import math
+from collections.abc import Sequence
 
 import attrs
 
-from toolkit.inference.closed_testing import Closure
-from toolkit.inference.findings import Findings
-from toolkit.inference.problem import Problem
 from toolkit.inference.result import ConstraintResult
+from toolkit.interfaces.balance import BalanceConstraint
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.interfaces.null import BoundNull
 from toolkit.program.program import Status
+from toolkit.reports.findings import Findings
 from toolkit.tables import Row, Summary
 
 _AFTER_MATCHING = (
@@ -23,7 +25,15 @@ _OVERT_AND_HIDDEN = (
 )
 
 
-def summarize(problem: Problem, found: Findings, plain: Findings | None, alpha: float) -> Summary:
+def summarize(
+    model: SensitivityModel,
+    balance: Sequence[BalanceConstraint],
+    null: BoundNull,
+    is_adjusted: bool,
+    found: Findings,
+    plain: Findings | None,
+    alpha: float,
+) -> Summary:
     """`plain` is what the same analysis finds with no constraint, if this one has any."""
     compared = {"this analysis": found, "all sets, no constraint": plain}
     tables: list[list[Row]] = [
@@ -52,19 +62,26 @@ def summarize(problem: Problem, found: Findings, plain: Findings | None, alpha: 
         )
 
     paragraphs = [_verdict(found, alpha), _meaning(found, alpha)]
-    if problem.balance:
+    if balance:
         paragraphs.append(f"{_OVERT_AND_HIDDEN} {_AFTER_MATCHING}")
-    if problem.balance and not problem.adjust:
+    if balance and not is_adjusted:
         paragraphs.append(
             "The p-value is not adjusted: it assumes that the true probabilities pass the "
             "balance test."
         )
     paragraphs += [f"Approximation: {note}" for note in found.result.notes]
-    return Summary("Sensitivity analysis", _facts(problem), tables, paragraphs)
+    return Summary("Sensitivity analysis", _facts(model, balance, null), tables, paragraphs)
 
 
-def summarize_closed(problem: Problem, found: Closure, alpha: float, parameter: str) -> Summary:
-    rows, notes = found
+def summarize_closed(
+    model: SensitivityModel,
+    balance: Sequence[BalanceConstraint],
+    null: BoundNull,
+    rows: list[Row],
+    notes: list[str],
+    alpha: float,
+    parameter: str,
+) -> Summary:
     paragraphs = [
         f"A null is rejected if every intersection that includes it is, at level {alpha:g}. Its "
         f"sensitivity value is the largest {parameter} at which that holds; nan means none."
@@ -72,16 +89,18 @@ def summarize_closed(problem: Problem, found: Closure, alpha: float, parameter: 
     if math.isnan(rows[0]["pvalue"]):
         paragraphs.append("The model is falsified, so it gives no p-values.")
     paragraphs += [f"Approximation: {note}" for note in notes]
-    return Summary("Closed testing", _facts(problem), [rows], paragraphs)
+    return Summary("Closed testing", _facts(model, balance, null), [rows], paragraphs)
 
 
-def _facts(problem: Problem) -> dict[str, str]:
+def _facts(
+    model: SensitivityModel, balance: Sequence[BalanceConstraint], null: BoundNull
+) -> dict[str, str]:
     return {
-        "Study": repr(problem.study),
-        "Model": f"{problem.model!r:.200}",
-        "Null and statistic": f"{problem.null!r:.200}",
-        "Alternative": problem.alternative,
-        "Balance": ", ".join(f"{constraint!r:.200}" for constraint in problem.balance) or "none",
+        "Study": repr(null.study),
+        "Model": f"{model!r:.200}",
+        "Null and statistic": f"{null.null!r:.200}",
+        "Alternative": null.alternative,
+        "Balance": ", ".join(f"{constraint!r:.200}" for constraint in balance) or "none",
     }
 
 

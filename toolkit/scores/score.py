@@ -1,10 +1,12 @@
 """The interface of an outcome score."""
 
 from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import attrs
 
 from toolkit.arrays import Floats
+from toolkit.interfaces.inheritance import replaced_since
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.study.study import Study
 
@@ -37,6 +39,14 @@ class Score(ABC):
     >>> round(result.pvalue, 5), 1 / 2**5
     (0.03125, 0.03125)
     """
+
+    is_aimed: ClassVar[bool] = False
+    """Whether `aim` is to be called. It is true in a subclass that overrides `aim`."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if replaced_since(cls, "is_aimed", "aim"):
+            cls.is_aimed = True
 
     @abstractmethod
     def values(self, y: Floats, study: Study) -> Floats:
@@ -75,10 +85,6 @@ class Score(ABC):
         [False, True, False]
         """
         return side * values
-
-    @property
-    def _is_aimed(self) -> bool:
-        return type(self).aim is not Score.aim
 
 
 @attrs.frozen

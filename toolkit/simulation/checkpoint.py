@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from toolkit.inference.bound import Decision
+from toolkit.references.evidence import Decision
 from toolkit.simulation.runs import Run
 
 FORMAT, VERSION = "matched-sensitivity simulation", 2

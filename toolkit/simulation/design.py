@@ -124,7 +124,7 @@ def _limit(
 ) -> Limit:
     try:
         analysis = require_analysis(name, analyse(study))
-        return limit_of(analysis._problem, choose(analysis.model, parameter))
+        return limit_of(analysis, choose(analysis.model, parameter))
     except Exception as error:
         error.add_note(f"This arose in {name!r}, on several runs pooled into one {study!r}.")
         raise

@@ -5,20 +5,22 @@ In ``I`` sets, a statistic's excess over its mean grows like ``I``, and what a t
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from toolkit.inference.problem import Problem
-from toolkit.inference.question import Question
-from toolkit.inference.roots import Reading, any_of
-from toolkit.inference.sample import Sample
-from toolkit.inference.search import last_value_by_root
-from toolkit.inference.sensitivity import residual_sensitivity_value, search_parameter
+from toolkit.analysis import Analysis
+from toolkit.inference.preparation import PreparedPart, prepare
+from toolkit.inference.tester import Tester, sides
 from toolkit.interfaces.parameters import Range, declared, vary
-from toolkit.program.balance_tests import JointTest
+from toolkit.program.balance_tests import HotellingTest
 from toolkit.program.statistics import set_variances
+from toolkit.references.sided_test import SidedTest
+from toolkit.roots import Reading, any_of
+from toolkit.search.last_value import CONIC_DIGITS, last_value
+from toolkit.search.sensitivity import residual_sensitivity_value, search_parameter
 
 # Deviates that stand for 0 and leave solvers room, in the outcome's test and in a balance test.
 # Chance moves a deviate by about 1, so they move the answer by such shares of its standard error.
@@ -61,49 +63,54 @@ class Limit(NamedTuple):
         return self.falsified_below if self.is_absent else self.rejected_up_to
 
 
-def limit_of(problem: Problem, parameter: str) -> Limit:
+def limit_of(analysis: Analysis, parameter: str) -> Limit:
     """Search the parameter with every critical value at 0."""
-    samples = [_without_slack(tester.sample) for tester in problem.testers(diagnose=False)]
-    null = problem.null._for_estimates()
-    problem = attrs.evolve(problem, null=null, adjust=True, samples=samples)
-    allowed = declared(problem.model).get(parameter, Range())
-    floor = residual_sensitivity_value(problem, parameter) if problem.balance else allowed.low
-    testers = problem.testers(diagnose=False)
+    model, null = analysis.model, analysis.null.bind(analysis.study, analysis.alternative)
+    parts = prepare(null.study, analysis.balance)
+    testers = [Tester(_without_slack(part), analysis.solver, adjust=True) for part in parts]
+    nulls = [tester.bound_here(null).for_estimates() for tester in testers]
+    allowed = declared(model).get(parameter, Range())
+    floor = allowed.low
+    if analysis.balance:
+        floor = residual_sensitivity_value(testers, model, null, parameter)
     weighty_sets: dict[float, float] = {}  # At each value that is rejected.
 
     def not_retained(value: float) -> Reading:
         if value < floor:
             return Reading(True)
-        model, readings = vary(problem.model, **{parameter: value}), []
-        for question in (t.question(model, null, s) for t in testers for s in t.sides(null)):
-            solution = question.solve().solution
+        there, readings = vary(model, **{parameter: value}), []
+        pairs = zip(testers, nulls, strict=True)
+        for test in (t.pose(there, here, side) for t, here in pairs for side in sides(null)):
+            solution = test.solve().solution
             if solution.allocation is None:
                 return Reading(True)
             margin = solution.lower - _ZERO if solution.lower else math.nan
             if margin > 0:
-                weighty_sets[value] = _weighty_sets(question)
+                weighty_sets[value] = _weighty_sets(test)
                 return Reading(True, margin)
             readings.append(Reading(False, margin))
         return any_of(readings)
 
-    edge, _ = search_parameter(not_retained, problem.model, parameter, "Limit", last_value_by_root)
+    edge, _ = search_parameter(
+        not_retained, model, parameter, "Limit", partial(last_value, digits=CONIC_DIGITS)
+    )
     edge, count = (edge, weighty_sets[max(weighty_sets)]) if weighty_sets else (math.nan, math.nan)
-    return Limit(floor, edge, allowed, count, problem.model.error_rate > 0)
+    return Limit(floor, edge, allowed, count, model.error_rate > 0)
 
 
-def _without_slack(sample: Sample) -> Sample:
+def _without_slack(part: PreparedPart) -> PreparedPart:
     """With no slack, a joint test is that of each of its scores, which is far quicker to solve."""
-    groups = (test.columns if isinstance(test, JointTest) else (test,) for test in sample.tests)
+    groups = (test.columns if isinstance(test, HotellingTest) else (test,) for test in part.tests)
     # A level of a half on each side makes the level's own critical value 0.
     tests = (
         attrs.evolve(test, level=0.5 if test.side else 1.0, widened=_SLACK)
         for group in groups
         for test in group
     )
-    return attrs.evolve(sample, tests=tuple(tests))
+    return attrs.evolve(part, tests=tuple(tests))
 
 
-def _weighty_sets(question: Question) -> float:
+def _weighty_sets(test: SidedTest) -> float:
     """``(sum s)^2 / sum s^2`` of the sets' standard deviations ``s``; the least over statistics."""
-    rows = [set_variances(question.study, row) for row in question.outcome.rows if row.any()]
+    rows = [set_variances(test.study, row) for row in test.scores if row.any()]
     return min(float(np.sqrt(variances).sum() ** 2 / variances.sum()) for variances in rows)

@@ -99,7 +99,5 @@ class NullDraws:
                 "probabilities must lie between 0 and 1, and add up in each set to its number of "
                 "treated units."
             )
-        # Of exponential clocks with rates p, each rings first with probability p.
-        speed = p / rng.standard_exponential(len(p))
-        singled_out = speed == sets.max(speed)[sets.index]
-        return attrs.evolve(study, treatment=singled_out == (study.signs > 0))
+        # The design inverts the odds of a set that singles out its control.
+        return study.redrawn(rng, p.clip(min=1e-300) ** study.signs)

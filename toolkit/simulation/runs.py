@@ -10,9 +10,9 @@ import numpy as np
 
 from toolkit.analysis import Analysis
 from toolkit.errors import PluginError, silenced
-from toolkit.inference.bound import Decision
 from toolkit.inference.result import Result
 from toolkit.program.program import Status
+from toolkit.references.evidence import Decision
 from toolkit.simulation.digest import digest
 from toolkit.simulation.interrupts import interruptible
 

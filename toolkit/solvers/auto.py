@@ -43,7 +43,7 @@ _NAMED: dict[str, Solver] = {
 
 def exact_solver(requested: Solver) -> Solver:
     """The solver for auxiliary programs: `Auto`, which can fall back, unless cvxpy was set up."""
-    is_set_up = isinstance(requested, Conic | Dinkelbach) and requested not in _NAMED.values()
+    is_set_up = requested.solves_tail_steps and requested not in _NAMED.values()
     return requested if is_set_up else Auto()
 
 

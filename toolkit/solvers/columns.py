@@ -74,5 +74,6 @@ class Mixture:
     def allocation(self) -> Allocation:
         point = np.zeros_like(self._points[0])
         for share, column in zip(self._shares, self._points, strict=True):
-            point += share * column
+            if share:
+                point += share * column
         return Allocation(point, self.excess, self.variance)

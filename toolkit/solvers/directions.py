@@ -16,10 +16,11 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats, read_only
-from toolkit.program.balance_tests import Imposed
+from toolkit.program.balance_tests import Imposed, ImposedCone
 from toolkit.program.cones import Cone
 from toolkit.program.merged import Merged
 from toolkit.program.program import Program, Solution
+from toolkit.program.region import Allocation, Region
 from toolkit.program.statistics import set_variances
 from toolkit.solvers.blends import Criterion, best_blend, importances, largest
 from toolkit.solvers.solver import Solver
@@ -34,13 +35,6 @@ _OPEN_GAP = (
 )
 
 
-class Joint(NamedTuple):
-    """A balance test that bounds the deviate in every direction of a cone."""
-
-    cone: Cone
-    limit: float
-
-
 class Witness(NamedTuple):
     """An allocation, in terms that do not depend on the directions with which it was found.
 
@@ -49,18 +43,6 @@ class Witness(NamedTuple):
 
     chances: Floats
     moments: Sequence[Moments]
-
-
-class Answer(NamedTuple):
-    """The program that proves the bound, with its scores, and its solution.
-
-    `witness` is the worst allocation found, if that is not the solution's own.
-    """
-
-    program: Program
-    scores: Floats
-    solution: Solution
-    witness: Witness | None = None
 
 
 class _Bearing(NamedTuple):
@@ -84,13 +66,8 @@ class Directions:
 
     study: Study
     outcomes: Sequence[Cone]
-    tests: Sequence[Imposed | Joint]
+    tests: Sequence[Imposed | ImposedCone]
     compose: Callable[[Floats, Sequence[Imposed], bool], Program]
-
-    @property
-    def is_ordinary(self) -> bool:
-        """Whether there is no direction to choose, so that one program is the whole problem."""
-        return self._has_one_outcome and not any(isinstance(t, Joint) for t in self.tests)
 
     @property
     def _has_one_outcome(self) -> bool:
@@ -100,8 +77,10 @@ class Directions:
         """The program along the directions that are worst under randomization, and its scores."""
         return self._along(self._first_bearing())
 
-    def solve(self, solver: Solver, critical: float | None, restart: object) -> Answer:
-        """As `Solver.solve`."""
+    def solve(
+        self, solver: Solver, critical: float | None, restart: object
+    ) -> tuple[Program, Floats, Solution, Witness | None]:
+        """Give the program that proves the bound, its scores and solution, and the worst blend."""
         bearing = restart if isinstance(restart, _Bearing) else self._first_bearing()
         blend, best, lower, idle = _Blend(self), None, -math.inf, 0
         for done in range(_MOST_ROUNDS):
@@ -109,40 +88,34 @@ class Directions:
             # A solve that stops early gives a poor column, so only the first two may.
             early = critical if done < 2 else None
             solution = solver.solve(program, critical=early, restart=bearing.restart)
-            answer = Answer(program, scores, solution)
             if solution.allocation is None:
-                return answer
-            helped = blend.add(self.witness(answer))
+                return program, scores, solution, None
+            helped = blend.add(self._witness(program.region, solution.allocation))
             idle = 0 if helped or solution.lower > lower + 1e-7 else idle + 1
             if best is None or solution.lower > lower:
-                best, lower = answer, solution.lower
+                best, lower = (program, scores, solution), solution.lower
             bearing = blend.bearing(bearing)._replace(restart=solution.restart)
             if idle >= _PATIENCE or blend.settles(lower, critical, _TOLERANCE):
                 break
         assert best is not None
-        upper = max(blend.upper, lower) if lower > 0 or blend.upper else best.solution.upper
+        program, scores, solution = best
+        upper = max(blend.upper, lower) if lower > 0 or blend.upper else solution.upper
         caveats = () if blend.settles(lower, critical, _COARSE) else (_OPEN_GAP,)
         solution = attrs.evolve(
-            best.solution, upper=upper, caveats=best.solution.caveats + caveats, restart=bearing
+            solution, upper=upper, caveats=solution.caveats + caveats, restart=bearing
         )
-        return best._replace(solution=solution, witness=blend.witness())
+        return program, scores, solution, blend.witness()
 
-    def witness(self, answer: Answer) -> Witness:
-        """The worst allocation of an answer that has one."""
-        if answer.witness:
-            return answer.witness
-        region, found = answer.program.region, answer.solution.allocation
-        assert found is not None
-
+    def _witness(self, region: Region, found: Allocation) -> Witness:
         def own(k: int) -> Moments:
             return Moments(found.excess[k : k + 1], found.variance[k : k + 1, None])
 
         def of(cone: Cone) -> Moments:
-            return region._joint_moments(self.study, found.point, cone.rows, bool(cone.shifts.size))
+            return region.joint_moments(self.study, found.point, cone.rows, bool(cone.shifts.size))
 
         moments = [own(0)] if self._has_one_outcome else [of(cone) for cone in self.outcomes]
         for k, test in enumerate(self.tests, start=1):
-            moments.append(of(test.cone) if isinstance(test, Joint) else own(k))
+            moments.append(of(test.cone) if isinstance(test, ImposedCone) else own(k))
         return Witness(region.probabilities(found.point), moments)
 
     def _first_bearing(self) -> _Bearing:
@@ -152,7 +125,7 @@ class Directions:
         directions = [np.ones(len(cone.rows)) for cone in self.outcomes]
         if len(self.outcomes) == 1 and not self._has_one_outcome:
             directions = [at_random(self.outcomes[0])]
-        directions += [at_random(t.cone) for t in self.tests if isinstance(t, Joint)]
+        directions += [at_random(t.cone) for t in self.tests if isinstance(t, ImposedCone)]
         return _Bearing(directions, np.ones(len(self.outcomes)))
 
     def _along(self, bearing: _Bearing) -> tuple[Program, Floats]:
@@ -160,10 +133,11 @@ class Directions:
         outcomes = [self._combined(cone, next(directions)) for cone in self.outcomes]
         tests = []
         for test in self.tests:
-            if isinstance(test, Joint):
+            if isinstance(test, ImposedCone):
                 direction = next(directions)
                 values, size = self._combined(test.cone, direction)
-                test = Imposed(values, test.limit, test.cone.margin(direction) / size)
+                margin = test.cone.margin(direction) / size
+                test = Imposed(test.name, test.level, values, test.limit, margin)
             tests.append(test)
         counted = np.flatnonzero(bearing.weights)
         scores = read_only(
@@ -252,5 +226,5 @@ class _Blend:
         return aims, [
             Criterion(test.cone, stack, test.limit**2)
             for test, stack in zip(tests, stacks, strict=True)
-            if isinstance(test, Joint)
+            if isinstance(test, ImposedCone)
         ]

@@ -32,6 +32,12 @@ class Solver(ABC):
     one_sided_tests: ClassVar[bool] = False
     """Whether it respects `Program.sides`. If not, a one-sided balance test is refused."""
 
+    joint_tests: ClassVar[bool] = True
+    """Whether its bound holds for any scores, as the search of a joint balance test needs."""
+
+    solves_tail_steps: ClassVar[bool] = False
+    """Whether the search for an accurate tail should use it too, and not the default solver."""
+
     @abstractmethod
     def solve(
         self, program: Program, *, critical: float | None = None, restart: object = None

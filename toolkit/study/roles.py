@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,8 @@ _TOLERANCE = 1e-5  # Of a score's spread: a copy may have been stored in single 
 _FEWEST_RANKED = 50  # With fewer values, a close correlate can rank the units alike.
 _FEW_LABELS = 10
 _GLANCE = 400  # Units. Nearly every score differs from both in the first few sets.
+# The columns that raised no doubt. A study never changes, and many analyses can share one.
+_passed: WeakKeyDictionary[object, set[tuple[str, str | None]]] = WeakKeyDictionary()
 
 
 class Guarded(Protocol):
@@ -79,7 +82,9 @@ def refuse_disguised(
 
 def refuse_column(study: Guarded, column: Column, spared: str | None = None) -> None:
     """Refuse a column of any type that has a role, or is a copy of one that has."""
-    table = study._table
+    table, passed = study._table, _passed.setdefault(study, set())
+    if isinstance(column, str) and (column, spared) in passed:
+        return
     role = study._roles.get(column) if np.isscalar(column) else None
     if role is not None and role != FORMER_OUTCOME:
         raise role_error(describe(column), role)
@@ -103,6 +108,8 @@ def refuse_column(study: Guarded, column: Column, spared: str | None = None) -> 
         doubt := suspect_one_arm(table, column, study.rows, study.treatment)
     ):
         warn(doubt, DataWarning)
+    elif isinstance(column, str):
+        passed.add((column, spared))
 
 
 def _orders_differently(sets: Sets, values: Floats, target: NDArray[Any]) -> bool:

@@ -6,19 +6,23 @@ from contextlib import suppress
 import attrs
 from hypothesis import HealthCheck, Phase, given, settings
 
-from toolkit.conformance import growth, suite
+from toolkit.analysis import Analysis
+from toolkit.conformance import growth
 from toolkit.conformance.constraints import check_scores
-from toolkit.conformance.models import check_region, members
+from toolkit.conformance.models import check_region
 from toolkit.conformance.nulls import check_nulls
 from toolkit.conformance.reach import Probe
 from toolkit.conformance.results import check_monotone, check_result
 from toolkit.conformance.verdicts import checking
 from toolkit.errors import UnsupportedError
-from toolkit.inference.problem import Problem
+from toolkit.inference.preparation import prepare
+from toolkit.inference.tester import Tester
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import NullHypothesis
+from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.interfaces.parameters import Range, declared
+from toolkit.nulls.sharp import SharpNull
+from toolkit.solvers.auto import Auto
 from toolkit.study.study import Study
 from toolkit.testing.strategies import gammas, studies
 
@@ -67,7 +71,7 @@ def check_model(
     if study is not None:
         if not isinstance(study, Study):
             raise TypeError(f"study must be a Study; got {type(study).__name__}.")
-        suite.check(Problem(study, family(2.0)))
+        Analysis(study, family(2.0)).check()
     # A parameter is idle only if it has no force on any of the studies.
     idle: list[set[tuple[int, str]]] = []
 
@@ -80,11 +84,13 @@ def check_model(
 
     def check(study: Study, gamma: float) -> None:
         probe, found = Probe.of(study), set()
-        for position, member in enumerate(members(family(gamma))):
+        for position, member in enumerate(family(gamma).component_models()):
             check_region(member, probe)
             found |= {(position, name) for name in growth.idle_parameters(member, probe)}
         idle.append(found | check_function(probe, gamma))
-        check_result(Problem(study, family(gamma), (_FirstCovariate(),)))
+        check_result(
+            _testers(study, _FirstCovariate()), family(gamma), BoundNull(SharpNull(), study)
+        )
 
     if study is None:
         _for_all(check, design, examples)
@@ -92,7 +98,7 @@ def check_model(
         with checking():
             idle.append(check_function(Probe.of(study), 2.0))
     for position, name in sorted(set.intersection(*idle)):
-        growth.refuse_idle(members(family(2.0))[position], [name])
+        growth.refuse_idle(family(2.0).component_models()[position], [name])
 
 
 def check_constraint(
@@ -136,9 +142,9 @@ def check_constraint(
 
     def check(study: Study, gamma: float) -> None:
         check_scores(constraint, study)
-        problem = Problem(study, family(gamma), (constraint,))
-        check_result(problem)
-        check_monotone(problem, family(1.5 * gamma))
+        posed = _testers(study, constraint), family(gamma), BoundNull(SharpNull(), study)
+        check_result(*posed)
+        check_monotone(*posed, family(1.5 * gamma))
 
     _for_all(check, design, examples)
 
@@ -171,15 +177,18 @@ def check_null(
     family = _family(model)
 
     def check(study: Study, gamma: float) -> None:
-        own, settled, _ = null._settled(study, "two-sided")
-        check_nulls(settled, own, family(gamma), no_effect=True)
-        problem = Problem(study, family(gamma), null=null)
-        check_result(problem)
-        check_monotone(problem, family(1.5 * gamma))
+        bound = null.bind(study, "two-sided")
+        check_nulls(bound, family(gamma), no_effect=True)
+        check_result(_testers(bound.study), family(gamma), bound)
+        check_monotone(_testers(bound.study), family(gamma), bound, family(1.5 * gamma))
         with suppress(UnsupportedError):  # A null may refuse constraints.
-            check_result(problem.replace(balance=(_FirstCovariate(),)))
+            check_result(_testers(bound.study, _FirstCovariate()), family(gamma), bound)
 
     _for_all(check, design, examples)
+
+
+def _testers(study: Study, *constraints: BalanceConstraint) -> list[Tester]:
+    return [Tester(part, Auto(), adjust=True) for part in prepare(study, constraints)]
 
 
 def _family(model: Model) -> growth.Family:

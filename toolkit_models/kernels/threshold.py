@@ -58,7 +58,7 @@ def tilt_within_bounds(
                 weighted += p[j] * (weights[j] - origin)
                 total += p[j]
             mean = weighted / total
-            if mean <= threshold:
+            if not mean > threshold:  # A nan ends the loop too.
                 break
         for j in range(first, last):
             p[j] /= total

@@ -8,10 +8,10 @@ from pytest import approx
 
 from tests.designs import matched_frame, study_of
 from toolkit import Analysis, SharpNull
-from toolkit.inference.roots import Reading
-from toolkit.inference.search import first_change, last_value, last_value_by_root
 from toolkit.interfaces.parameters import Range
+from toolkit.roots import Reading
 from toolkit.scores import Mean
+from toolkit.search.last_value import first_change
 from toolkit_balance import Univariate
 from toolkit_models import (
     FogartyHasegawa,
@@ -19,7 +19,6 @@ from toolkit_models import (
 )
 
 
-@pytest.mark.parametrize("search", [last_value, last_value_by_root])
 @pytest.mark.parametrize(
     ("allowed", "gap", "last"),
     [
@@ -30,18 +29,18 @@ from toolkit_models import (
         (Range(-2, 5), (-0.5, -0.43), math.inf),
     ],
 )
-def test_a_scan_finds_a_gap_of_five_percent(search, allowed, gap, last):
+def test_a_scan_finds_a_gap_of_five_percent(allowed, gap, last):
     def holds(x):
         return Reading(x <= last and not gap[0] < x < gap[1])
 
-    assert first_change(search, holds, allowed) == approx((gap[0], gap[0]), rel=1e-5)
+    assert first_change(holds, allowed) == approx((gap[0], gap[0]), rel=1e-5)
 
 
 def test_a_scan_of_whole_numbers_and_of_nothing():
-    assert first_change(last_value, lambda n: n < 30 and n != 11, Range(0, 99, True)) == (10, 11)
-    assert first_change(last_value, lambda n: n < 1, Range(0, 99, True)) == (0, 1)
-    assert first_change(last_value, lambda x: True, Range()) == (math.inf, math.inf)
-    assert math.isnan(first_change(last_value, lambda x: x > 2, Range())[0])
+    assert first_change(lambda n: n < 30 and n != 11, Range(0, 99, True)) == (10, 11)
+    assert first_change(lambda n: n < 1, Range(0, 99, True)) == (0, 1)
+    assert first_change(lambda x: True, Range()) == (math.inf, math.inf)
+    assert math.isnan(first_change(lambda x: x > 2, Range())[0])
 
 
 @attrs.frozen

@@ -103,7 +103,7 @@ def test_an_interval_holds_the_effects_that_are_not_rejected(analysis, alternati
     assert (interval.low == -math.inf) == (alternative == "less")
     assert (interval.high == math.inf) == (alternative == "greater")
     for end, outwards in [(interval.low, -1e-4), (interval.high, 1e-4)]:
-        if math.isfinite(end):
+        if not math.isinf(end):
             assert analysis.at(effect=end + outwards).test().pvalue < 0.1
             assert analysis.at(effect=end - outwards).test().pvalue >= 0.1
 

@@ -179,7 +179,10 @@ def test_auto_keeps_the_normal_tail_on_smooth_studies(study, pairs, shared):
     public = ("college.csv", "simulated_full.csv", "hdl.csv", "periodontal.csv")
     for each in (study, pairs, *map(shared.study, public)):
         result = Analysis(each, Rosenbaum(1.5)).test()
-        assert (result.tail, result.pvalue) == ("normal", approx(2 * norm.sf(result.deviate)))
+        assert (result.tail, result.pvalue) == (
+            "normal",
+            approx(2 * norm.sf(result.deviate), rel=1e-6, abs=0),
+        )
 
 
 def test_the_choice_of_tail_ignores_who_was_treated_and_gamma():
@@ -212,7 +215,10 @@ def test_the_normal_tail_warns_at_the_callers_line_where_auto_would_switch(study
     with pytest.warns(ApproximationWarning, match=f'{cause}.*tail="auto"') as caught:
         result = analysis.test()
     assert [warning.filename for warning in caught] == [__file__]
-    assert (result.tail, result.pvalue) == ("normal", approx(2 * norm.sf(result.deviate)))
+    assert (result.tail, result.pvalue) == (
+        "normal",
+        approx(2 * norm.sf(result.deviate), rel=1e-6, abs=0),
+    )
     assert analysis.at(tail="auto").test().tail != "normal"
     with pytest.warns(ApproximationWarning, match=cause):
         analysis.sensitivity_value()
@@ -355,7 +361,7 @@ def test_what_cannot_have_an_accurate_tail_warns(study, model, null, message):
         result = greater(study, model, null=null).test()
     own = isinstance(null, OwnTail)
     assert result.tail == ("custom" if own else "normal")
-    assert result.pvalue == approx(norm.sf(result.deviate - 0.1 * own))
+    assert result.pvalue == approx(norm.sf(result.deviate - 0.1 * own), rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("null", [SharpNull(), SharpNull(scores="aligned_rank"), Shifted()])
@@ -376,9 +382,9 @@ def test_an_unknown_tail_is_refused():
     "cell", [("1:10", "0/1 at 0.05", 50, 1, 1), ("small strata", "mostly zero", 20, 2, 1)]
 )
 def test_size_on_a_slice_of_the_validity_study(cell):
-    assert all(0 < row["size"] <= row["alpha"] for row in sharp_cell(*cell))
+    assert [0 < row["size"] <= row["alpha"] for row in sharp_cell(*cell)] == [True] * 3
     normal = sharp_cell(*cell, null=SharpNull(tail="normal"))
-    assert all(row["warned"] > 0.5 for row in normal)
+    assert [row["warned"] > 0.5 for row in normal] == [True] * 3
 
 
 @pytest.mark.parametrize("model", [Rosenbaum(1e6), Stated(1e6)], ids=repr)
@@ -386,4 +392,5 @@ def test_cvxpy_finds_the_tail_at_a_huge_gamma(model):
     analysis = Analysis(skewed(4, 12), model, balance=Univariate("w"), solver="conic")
     expected = attrs.evolve(analysis, model=Rosenbaum(1e6), solver="auto").test()
     assert expected.tail == "convolution"
-    assert analysis.test().pvalue == approx(expected.pvalue, rel=0.01)
+    # So much bias explains anything. The point is that cvxpy's steps get there, and do not fail.
+    assert (analysis.test().tail, analysis.test().pvalue, expected.pvalue) == ("convolution", 1, 1)

@@ -99,7 +99,7 @@ def test_an_undeclared_field_that_starts_at_one_may_have_no_sensitivity_value(st
         ({}, True, "size must be"),
         ({"low": 2, "high": 3}, 4, "from 2 to 3"),
         ({"integer": True}, 1.5, "a whole number"),
-        ({"low": -math.inf}, 0, "low must be a finite"),
+        ({"low": math.nan}, 0, "low must be"),
         ({"low": 0.5, "integer": True}, 1, "low must be a whole"),
         ({"low": 1, "high": 1}, 1, "high must be above"),
         ({"default": -1}, 0, "default must be"),
@@ -108,3 +108,9 @@ def test_an_undeclared_field_that_starts_at_one_may_have_no_sensitivity_value(st
 def test_bad_values_and_declarations_are_refused(options, value, message):
     with pytest.raises(ValueError, match=message):
         model_with(parameter(**options), float)(value)
+
+
+def test_a_search_needs_a_least_value_to_start_from(study):
+    model = model_with(parameter(low=-math.inf), float)(2)
+    with pytest.raises(UnsupportedError, match="starts at the least size"):
+        Analysis(study, model).sensitivity_value()

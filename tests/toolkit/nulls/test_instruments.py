@@ -22,7 +22,7 @@ from toolkit import (
     Study,
     UnsupportedError,
 )
-from toolkit.inference.stretches import positive_stretches
+from toolkit.search.stretches import positive_stretches
 from toolkit_balance import CrossFit, NegativeControl, PrincipalComponent, Univariate
 from toolkit_models import Rosenbaum
 
@@ -110,7 +110,9 @@ def test_a_function_too_rough_to_follow_counts_as_not_positive():
     def rough(x):
         return 1 + math.sin(1e5 * x) * 1.01 if abs(x) < 1 else 1.0
 
-    for low, high in positive_stretches(rough, np.linspace(-3, 3, 25).tolist()):
+    stretches = positive_stretches(rough, np.linspace(-3, 3, 25).tolist())
+    assert stretches
+    for low, high in stretches:
         assert all(rough(x) > 0 for x in np.linspace(max(low, -3), min(high, 3), 10_001))
 
 

@@ -40,6 +40,8 @@ def frame():
 
 
 def analyse(study, gamma, null, alternative="greater", **options):
+    if getattr(null, "combine", None) == "any":  # It has no sides.
+        alternative = "two-sided"
     return Analysis(study, Rosenbaum(gamma), null=null, alternative=alternative, **options)
 
 
@@ -60,7 +62,8 @@ def test_it_matches_one_semidefinite_program(study, combine, balanced, solver):
 )
 def test_one_allocation_is_never_weaker_than_separate_ones(study, model):
     def deviate(null):
-        return Analysis(study, model, null=null, alternative="greater").test().deviate
+        side = "two-sided" if getattr(null, "combine", None) == "any" else "greater"
+        return Analysis(study, model, null=null, alternative=side).test().deviate
 
     separate = max(map(deviate, NULLS))
     every, positive, best = (deviate(JointNull(NULLS, combine)) for combine in COMBINE)

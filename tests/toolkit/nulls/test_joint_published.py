@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.stats import chi2
 
 from toolkit import Analysis, JointNull, SharpNull, Study
-from toolkit.inference.tails.largest_deviate import maximum_tail
+from toolkit.references.cone_tails import maximum_tail
 from toolkit.scores import Huber, WeightedRank
 from toolkit_balance import Bonferroni
 from toolkit_models import Rosenbaum
@@ -27,6 +27,8 @@ def read(shared, case):
 
 def run(frame, outcome, null, gamma, alternative="greater", **options):
     study = Study.from_frame(frame, "z", outcome, "mset")
+    if getattr(null, "combine", None) == "any":  # It has no sides.
+        alternative = "two-sided"
     return Analysis(study, Rosenbaum(gamma), null=null, alternative=alternative, **options).test()
 
 
@@ -88,7 +90,9 @@ def test_fixed_weights_match_comparison_and_any_direction_is_never_weaker(shared
         assert chi2.sf(fixed.squared_deviate, len(null.nulls)) == approx(expected["scheffe_pvalue"])
         scheffe = run(*arguments, JointNull(null.nulls, "any"), options["gamma"])
         assert scheffe.deviate >= run(*arguments, null, options["gamma"]).deviate - 1e-5
-        assert scheffe.pvalue == approx(chi2.sf(scheffe.squared_deviate, len(null.nulls)))
+        assert scheffe.pvalue == approx(
+            chi2.sf(scheffe.squared_deviate, len(null.nulls)), rel=1e-6, abs=0
+        )
 
 
 def test_the_better_of_two_scores_matches_r(shared):

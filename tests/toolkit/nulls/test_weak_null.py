@@ -100,7 +100,7 @@ def test_a_larger_deviate_gives_a_smaller_corrected_pvalue(study):
         Analysis(
             study, Rosenbaum(3), null=NeymanNull(), balance=Univariate("x", level), adjust=False
         ).test()
-        for level in (0.001, 0.01, 0.1, 0.5)
+        for level in (0.01, 0.1, 0.3, 0.5)
     ]
     assert np.all(np.diff([result.deviate for result in results]) > 0)
     assert np.all(np.diff([result.pvalue for result in results]) < 0)
@@ -153,6 +153,7 @@ def test_program_brackets_a_multistart_search(seed, level):
     assert found - 0.03 < result.deviate <= found + 1e-7
     assert np.sqrt(result.squared_deviate + result.gap) == approx(found, abs=0.03)
     assert result.pvalue == approx((1 - (level or 0)) * 2 * norm.sf(result.deviate) + (level or 0))
+    assert len(result.constraints) == bool(level)
     assert all(abs(test.deviate) <= test.limit + 1e-6 for test in result.constraints)
 
 

@@ -135,7 +135,7 @@ def test_close_correlates_and_coincidences_are_fair_scores():
 def test_outcome_and_negative_control_may_change_places(frame):
     swapped = study_of(frame).with_outcome("x")
     expected = run(Study.from_frame(frame, "z", "x", "set"), NegativeControl("y", 1e-9))
-    assert run(swapped, NegativeControl("y", 1e-9)).deviate == approx(expected.deviate, nan_ok=True)
+    assert run(swapped, NegativeControl("y", 1e-9)).deviate == approx(expected.deviate)
     with pytest.raises(DataError, match="'x' is the outcome"):
         run(swapped, NegativeControl("x"))
 

@@ -63,7 +63,7 @@ def ratio(y):
 
 
 def one_limit(study, model=None, parameter="gamma", **options):
-    return limit_of(Analysis(study, model or Rosenbaum(1), **options)._problem, parameter)
+    return limit_of(Analysis(study, model or Rosenbaum(1), **options), parameter)
 
 
 def test_it_matches_the_peers_quadrature(shared):

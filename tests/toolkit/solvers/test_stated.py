@@ -13,9 +13,9 @@ from scipy.stats import norm
 from tests.designs import matched_frame, study_of
 from tests.stated_models import Ball, EntropyBall, StatedRosenbaum
 from toolkit import Analysis, NullHypothesis, SharpNull, SolverError, Study
-from toolkit.inference.roots import Reading, RootFinder
-from toolkit.inference.search import last_value, last_value_by_root
 from toolkit.interfaces.parameters import Range
+from toolkit.roots import Reading, RootFinder
+from toolkit.search.last_value import last_value
 from toolkit.solvers.backend import ConicForm
 from toolkit_balance import Split, Univariate
 from toolkit_models import Rosenbaum
@@ -53,7 +53,7 @@ def test_margins_never_change_the_bracket(name, allowed, root):
         trials.append(value)
         return Reading(value <= root, MARGINS[name](math.log(root / value) if value else 50.0))
 
-    inside, outside = last_value_by_root(read, allowed)
+    inside, outside = last_value(read, allowed)
     assert inside <= root < outside <= inside * (1 + 1.1e-6)
     assert {inside, outside} <= set(trials)
     assert len(trials) < 70
@@ -61,13 +61,15 @@ def test_margins_never_change_the_bracket(name, allowed, root):
 
 @pytest.mark.parametrize("allowed", [Range(), Range(0), Range(-2, 0.5), Range(0, 40, True)])
 @pytest.mark.parametrize("last", [-5, 1e9])
-def test_a_decision_that_never_changes_ends_as_in_bisection(allowed, last):
-    found = last_value_by_root(lambda x: Reading(x <= last, last - x), allowed)
-    assert found == approx(last_value(lambda x: x <= last, allowed), nan_ok=True)
+def test_a_decision_that_never_changes_ends_at_the_edge_of_the_range(allowed, last):
+    found = last_value(lambda x: Reading(x <= last, last - x), allowed)
+    assert found == approx(
+        (allowed.high, math.inf) if last > 0 else (math.nan, allowed.low), nan_ok=True
+    )
 
 
 def test_a_whole_number_stays_whole():
-    assert last_value_by_root(lambda n: Reading(n < 7.5, 7.5 - n), Range(0, 40, True)) == (7, 8)
+    assert last_value(lambda n: Reading(n < 7.5, 7.5 - n), Range(0, 40, True)) == (7, 8)
 
 
 def test_narrowing_stops_at_the_spacing_of_floats():

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from toolkit.errors import DataError
+from toolkit.program.statistics import has_no_origin, is_binary, mean_differences
 from toolkit.study.study import Study
 
 Bounds = tuple[float, float]
-UNBOUNDED = (-math.inf, math.inf)
 
 
 def as_bounds(bounds: Any) -> Bounds | None:
@@ -25,32 +25,20 @@ def as_bounds(bounds: Any) -> Bounds | None:
     return float(ends[0]), float(ends[1])
 
 
-def is_binary(study: Study) -> bool:
-    """Whether the outcome is 0 or 1, or holds the pair differences of such an outcome."""
-    y = np.abs(2 * study.outcome) if _holds_differences(study) else study.outcome
-    return bool(np.all((y == 0) | (y == 1)))
-
-
-def outcome_range(study: Study, bounds: Bounds | None) -> float:
-    """The most by which two outcomes could differ. Refuses an outcome outside the bounds."""
+def outcome_bounds(study: Study, bounds: Bounds | None) -> Bounds | None:
+    """The outcome's least and greatest values, if both are known. Refuses one outside them."""
     if bounds is None:
-        return 1.0 if is_binary(study) else math.inf
-    (low, high), y = bounds, study.outcome
-    if _holds_differences(study):
-        outside, what = np.abs(2 * y) > high - low, "a pair difference of"
-        y = np.repeat(2 * y[study.treatment], 2)
+        return (0.0, 1.0) if is_binary(study) else None
+    (low, high), y, sets = bounds, study.outcome, study.sets
+    if has_no_origin(study):  # As pair differences have none, only the range can be checked.
+        outside, what = (y + sets.max(-y)[sets.index] > high - low), "a pair difference of"
+        y = mean_differences(study, y)[sets.index]
     else:
         outside, what = (y < low) | (y > high), "an outcome of"
     if outside.any():
         first = int(outside.argmax())
         raise DataError(
-            f"Set {study.sets.labels.tolist()[study.sets.index[first]]!r} has {what} {y[first]:g}, "
+            f"Set {sets.labels.tolist()[sets.index[first]]!r} has {what} {y[first]:g}, "
             f"which bounds=({low:g}, {high:g}) do not allow. Correct the data or widen the bounds."
         )
-    return high - low
-
-
-def _holds_differences(study: Study) -> bool:
-    """`Study.from_differences` stores plus and minus half of each difference."""
-    y = study.outcome
-    return len(y) == 2 * len(study.sets) and np.array_equal(y[::2], -y[1::2])
+    return (low, high) if math.isfinite(high - low) else None

@@ -34,7 +34,7 @@ _OPEN_GAP = (
 class PairedProgram(Solver):
     """Report the dual bound, and its gap to the best feasible point found."""
 
-    one_sided_tests = True
+    one_sided_tests, joint_tests = True, False
 
     def solve(
         self, program: Program, *, critical: float | None = None, restart: object = None

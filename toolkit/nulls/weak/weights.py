@@ -1,5 +1,6 @@
 """The region of the weak null: inverse-probability weights in a box."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -38,7 +39,7 @@ class WeightBox(Region):
         least, greatest = _checked_range(study, model)
         self.low, self.high = 1 / (sizes * greatest), 1 / (sizes * least)
 
-        if model._range_loses_detail(study):
+        if model.range_is_conservative(study):
             self.caveat = (
                 f"The weak null uses only the probability range of {type(model).__name__} in each "
                 "set. That is conservative if the model restricts the sets jointly."
@@ -64,18 +65,37 @@ class WeightBox(Region):
         sets = self.study.sets
         return scores * (sets.sizes**2 / (sets.sizes - 1))[sets.index] * self.study.signs
 
-    def _joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
+    def joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
         possible, w = self._possible_terms(rows), point[: len(self.low)]
         x = possible[:, study.singled_out]
         if not sparse:
             return Moments(x @ w, (x * ((self.low + self.high) * w - self.low * self.high)) @ x.T)
-        # As in `use_design_variance`, and in units of the scores' average growth.
+        # As in `_use_design_variance`, and in units of the scores' average growth.
         shares = 1 / study.sets.sizes[study.sets.index]
         covariance = (possible * shares * self._unit_highs) @ possible.T
         growth = np.mean(np.diag(covariance) / np.sqrt(possible**2 @ shares))
         return Moments(x @ w / growth, covariance / growth**2)
 
-    def use_design_variance(self, k: int, share: float) -> None:
+    def absorb_margins(self, limits: Floats, margins: Floats) -> Floats:
+        for k in np.flatnonzero(margins).tolist():
+            self._use_design_variance(k + 1, margins[k] / limits[k])
+        return np.zeros(len(margins))
+
+    def drop_unseen(self) -> None:
+        """Take the phantom set out again, as a point estimate does."""
+        self._offsets[0] -= self._lows[-1] * self._highs[-1]
+        self._lows[-1] = self._highs[-1] = self._slopes[0, -1] = 0.0
+
+    def events(self, two_sided: bool) -> float:
+        """How many of the phantom's adverse terms the variance is worth; infinite if it has none.
+
+        It is taken where the excess is least, so that no constraint can change it.
+        """
+        sign = -1 if two_sided and self.least_excess(-1).excess[0] < 0 else 1
+        adverse = self._lows[-1] if sign > 0 else self._highs[-1]
+        return self.least_excess(sign).variance[0] / adverse**2 if adverse else math.inf
+
+    def _use_design_variance(self, k: int, share: float) -> None:
         """Give statistic `k` a variance that does not vanish when no carrier is singled out.
 
         Every value of a balance score is known, so its variance is ``sum x^2 w / n`` over all

@@ -1,5 +1,7 @@
 """Signs that a covariate was recorded for one arm only, as a day on which treatment began is."""
 
+import math
+
 import numpy as np
 
 from toolkit.arrays import Booleans, Integers
@@ -14,11 +16,17 @@ def suspect_one_arm(
     table: Table, column: Column, rows: Integers, treatment: Booleans
 ) -> str | None:
     """Say so if a column is empty or constant in one arm, and seldom like that in the other."""
-    if min(treatment.sum(), (~treatment).sum()) < _FEWEST:
+    if not _FEWEST <= np.count_nonzero(treatment) <= len(treatment) - _FEWEST:
         return None
     series = table.series(column)
     if series.dtype.kind in "biuf":
         cells = table.parse(column, rows)
+        glance = list(zip(treatment[:_FEWEST].tolist(), cells[:_FEWEST].tolist(), strict=True))
+        if all(
+            len({x for z, x in glance if z == arm and not math.isnan(x)}) > 1
+            for arm in (True, False)
+        ):
+            return None  # Most columns vary in both arms from the start.
         absent = np.isnan(cells)
     else:
         cells, absent = (

@@ -84,7 +84,10 @@ class Table:
 
     def missing(self, column: Column, rows: Integers) -> Booleans:
         """Which of these rows hold a missing value or blank text."""
-        values = self.series(column).iloc[rows]
+        series = self.series(column)
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+            return np.isnan(series.to_numpy()[rows])  # Many times quicker than pandas.
+        values = series.iloc[rows]
         absent = values.isna().to_numpy()
         if values.dtype.kind in "biufmM":
             return absent

@@ -73,7 +73,8 @@ def at_chances(
     for i in range(len(drawn)):
         several, mass, centre, low, high = drawn[i] > 1, 1e-300, 0.0, np.inf, -np.inf
         for j in range(edges[i], edges[i + 1]):
-            weights[j] *= 1 - several * chances[j]
+            if several:  # As in Hajek's approximation.
+                weights[j] *= (1 - chances[j]) / (1 - 1 / (edges[i + 1] - edges[i]))
             mass += weights[j]
             centre += weights[j] * x[j]
             low, high = min(low, x[j]), max(high, x[j])

@@ -7,7 +7,8 @@ from toolkit.study.sets import Sets
 
 FEWEST_TERMS, _LARGEST_SHARE = 15, 0.5
 # The normal tail is poor if it errs by this share at this deviate, where it is 0.01.
-LARGEST_ERROR, DEVIATE = 0.25, 2.33
+_LARGEST_ERROR, _DEVIATE = 0.25, 2.33
+_NEAREST = 1.28  # No tail is judged nearer than this deviate, where it is 0.1.
 
 
 class Cumulants(NamedTuple):
@@ -69,7 +70,13 @@ class Cumulants(NamedTuple):
         if self.largest_share > _LARGEST_SHARE:
             label = sets.labels.tolist()[self.largest_set]
             return f"set {label!r} gives {self.largest_share:.0%} of the variance"
-        return self.cause(DEVIATE) if self.error(DEVIATE) > LARGEST_ERROR else None
+        return self.cause(_DEVIATE) if self.error(_DEVIATE) > _LARGEST_ERROR else None
+
+    def upper_doubt(self, observed: float = _DEVIATE) -> str | None:
+        """Say why the upper tail is poor at 0.01 or, if that is nearer, at the observed deviate."""
+        z = max(_DEVIATE, min(max(observed, _NEAREST), _DEVIATE), key=self.upper_error)
+        is_poor = self.upper_error(z) > _LARGEST_ERROR
+        return f"at the model's own chances, {self.cause(z)}" if is_poor else None
 
     def cause(self, z: float) -> str:
         """Name the largest source of error at `z`."""

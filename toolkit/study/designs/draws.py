@@ -26,7 +26,7 @@ class Draws(NamedTuple):
     drawn : ndarray
         How many members each set draws.
     values : ndarray
-        What each member adds to the total, centred within its set.
+        What each member adds to the total. Draws at random need them centred within sets.
 
     Examples
     --------

@@ -1,0 +1,1 @@
+"""Reference distributions: from the scores of one side to a tail probability."""

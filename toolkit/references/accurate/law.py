@@ -1,0 +1,107 @@
+"""The upper tail of a total at one allocation.
+
+The law is tilted by ``exp(t T)`` until the observed total is typical. A small tail is then the
+known factor ``exp(K(t) - t observed)`` times an expectation of ordinary size.
+"""
+
+import math
+
+import numpy as np
+
+from toolkit.arrays import Floats, Integers
+from toolkit.references.accurate.inversion import EXACT, Tilted, invert
+from toolkit.references.accurate.kernels import Groups, tilt, transform
+from toolkit.references.accurate.total import Total
+
+_LEAST_CHANCE = 1e-14
+
+
+class Law:
+    """The distribution of `total` when its members are drawn with these chances.
+
+    A set that draws several members treats them independently, given their number.
+
+    Attributes
+    ----------
+    tail : float
+        The chance of reaching the observed total. Any approximation errs upwards.
+    is_exact : bool
+    is_final : bool
+        False if `rough` left out work that would have mattered.
+    """
+
+    def __init__(self, total: Total, chances: Floats, *, rough: bool = False) -> None:
+        groups, self._group_of = _grouped(total, chances)
+        means = np.bincount(self._group_of, chances) / groups.counts
+        self._chances = means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        log_odds, log_norm = _fitted_odds(groups, self._chances)
+        self._law, log_tilted = _saddlepoint(groups, log_odds, total.observed)
+        self._series = series = invert(self._law, on_lattice=total.on_lattice, rough=rough)
+        exponent = log_tilted + series.log_mass - log_norm - self._law.t * total.observed
+        self.tail = math.exp(min(math.log(series.expectation) + exponent, 0.0))
+        self.is_exact, self.is_final = series.floor == EXACT, series.is_final
+
+    def influence(self) -> Floats:
+        """The derivative of the log tail in each member's chance, up to a constant in each set.
+
+        It follows from the member's chance given that the total is in the tail.
+        """
+        law, series, chances = self._law, self._series, self._chances
+        shares = np.zeros(len(law.q))
+        weights = series.weights * (np.abs(series.values) > 1e-4)  # A direction needs few digits.
+        transform(law.groups, law.q, series.spacing, weights, 1e-6, shares)
+        given_tail = (shares / series.expectation).clip(0, 1)
+        alone = np.repeat(law.groups.drawn == 1, np.diff(law.groups.edges))
+        slopes = (given_tail - chances) / np.where(alone, chances, chances * (1 - chances))
+        return slopes[self._group_of]
+
+
+def _grouped(total: Total, chances: Floats) -> tuple[Groups, Integers]:
+    """Merge a set's members of one value and, in a stratum, one chance. Also each one's group."""
+    in_stratum = (total.drawn > 1)[total.sets.index]
+    keys = np.array([chances.round(13) * in_stratum, total.values, total.sets.index])
+    order = np.lexsort(keys)
+    starts = np.append(True, np.diff(keys[:, order]).any(axis=0))
+    firsts, group_of = order[starts], np.empty_like(order)
+    group_of[order] = np.cumsum(starts) - 1
+    edges = np.concatenate([[0], np.cumsum(np.bincount(total.sets.index[firsts]))])
+    return Groups(edges, total.drawn, np.bincount(group_of), total.values[firsts]), group_of
+
+
+def _fitted_odds(groups: Groups, chances: Floats) -> tuple[Floats, float]:
+    """The log odds that give these chances, and the logarithm of their normalising constant."""
+    widths = np.diff(groups.edges)
+    in_stratum = np.repeat(groups.drawn > 1, widths)
+    log_odds = target = np.log(chances) - in_stratum * np.log1p(-chances)
+    if not in_stratum.any():
+        return log_odds, tilt(groups, log_odds, 0.0)[1]
+    # Conditioning on the number drawn spreads the logits by about n / (n - 1).
+    sizes = np.add.reduceat(groups.counts, groups.edges[:-1])
+    damping, change = in_stratum * np.repeat(1 - 1 / sizes, widths), np.zeros(len(chances))
+    for _ in range(40):
+        log_odds = log_odds + change
+        q, log_norm, _, _ = tilt(groups, log_odds, 0.0)
+        found = np.zeros(len(q))
+        log_norm += transform(groups, q, 0.0, np.ones(1, complex), EXACT, found)[1]
+        if np.abs(found - chances)[in_stratum].max() <= 1e-11:
+            break
+        found = found.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        change = damping * (target - np.log(found / (1 - found)))
+    return log_odds, log_norm
+
+
+def _saddlepoint(groups: Groups, log_odds: Floats, observed: float) -> tuple[Tilted, float]:
+    """Tilt until the mean is near the observed total; not at all if it is above already."""
+    t = proposal = low = 0.0
+    high = math.inf
+    for _ in range(200):
+        t = proposal
+        q, log_norm, mean, variance = tilt(groups, log_odds, t)
+        shortfall = observed - mean
+        if (abs(shortfall) if t else shortfall) <= 0.3 * math.sqrt(variance) + 1e-12 * observed:
+            break
+        low, high = (t, high) if shortfall > 0 else (low, t)
+        # A rare large value makes Newton's step far too long.
+        newton = min(t + shortfall / max(variance, 1e-300), 4 * t + 10 / groups.x.max())
+        proposal = newton if low < newton < high else (low + high) / 2
+    return Tilted(groups, q, t, observed), log_norm

@@ -1,0 +1,1 @@
+"""Searches for the gamma or the effect at which a decision changes."""
