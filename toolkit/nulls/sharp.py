@@ -13,7 +13,7 @@ from toolkit.errors import DataError, ToolkitWarning, UnsupportedError, warn
 from toolkit.interfaces.inheritance import replaced_since
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull, NullHypothesis
-from toolkit.nulls.adjustment import residuals
+from toolkit.nulls.adjustment import check_regressor, residuals
 from toolkit.nulls.dose import check_column, check_direction, settle_dose
 from toolkit.nulls.subgroups import in_subgroup
 from toolkit.program.statistics import ROUNDING, one_per_unit
@@ -45,8 +45,9 @@ class SharpNull(NullHypothesis):
         Intervals assume that it increases with `effect`.
     covariates : list of str
         Score the residuals of a regression of ``y`` on these columns, refitted for each effect.
-    regressor : scikit-learn regressor, optional
-        The regression to use; by default, least squares.
+    regressor : "flexible" or scikit-learn regressor, optional
+        The regression to use; by default, least squares. "flexible" is a ridge regression on the
+        covariates, their cubic splines and their products, whose penalty is set by leave-one-out.
     inner, trim : float
         Huber's function rises from 0 at `inner` to 1 at `trim`, in units of the median absolute
         difference within sets.
@@ -101,7 +102,9 @@ class SharpNull(NullHypothesis):
     covariates: tuple[str, ...] = attrs.field(
         default=(), converter=validators.as_names, kw_only=True
     )
-    regressor: Any = attrs.field(default=None, converter=validators.as_copy, kw_only=True)
+    regressor: Any = attrs.field(
+        default=None, converter=validators.as_copy, validator=check_regressor, kw_only=True
+    )
     inner: float = attrs.field(default=0.0, validator=validators.finite, kw_only=True)
     trim: float = attrs.field(default=3.0, validator=validators.finite, kw_only=True)
     # The option is spelled like the interface's method, so the attribute needs another name.

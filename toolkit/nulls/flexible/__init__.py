@@ -1,0 +1,1 @@
+"""The regression behind ``regressor="flexible"``: smooth, nonlinear and free of tuning."""
