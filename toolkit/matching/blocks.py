@@ -10,10 +10,11 @@ from toolkit.errors import DataError, DataWarning, warn
 from toolkit.matching.cells import number_cells
 from toolkit.matching.distances import whitened_ranks
 from toolkit.matching.partition import ROUNDS, partition
+from toolkit.matching.pilot import learn_scores, read_targets
 from toolkit.progress_bars import progress
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
-from toolkit.validators import as_names, as_seed, check_count
+from toolkit.validators import as_names, as_seed, check_count, check_number
 
 _STREAM = 7919  # Data that were simulated from the same seed must not share our random numbers.
 
@@ -50,7 +51,7 @@ def block(
     covariates : list of str
         Of any type, and with missing values if need be. May be empty if `exact` is given. Name
         nothing that was computed from these units' treatments or outcomes, such as a fitted
-        propensity, even a cross-fitted one.
+        propensity, even a cross-fitted one: use `block_on_score`.
     size : int
         The units in a block. A cell of `exact`, or else the whole table, is cut into the nearest
         whole number of blocks, whose sizes differ by one at most.
@@ -79,6 +80,80 @@ def block(
     table, generator = Table.read(frame), np.random.default_rng([as_seed(rng), _STREAM])
     rows, x, cells = _shuffled(table, covariates, exact, generator)
     return _label(len(table), rows, x, cells, size, generator)
+
+
+def block_on_score(
+    frame: Any,
+    covariates: Sequence[str],
+    *,
+    predict: str | Sequence[str],
+    share: float = 0.2,
+    learner: Any = None,
+    size: int = 16,
+    exact: str | Sequence[str] | None = None,
+    rng: int | np.random.Generator | None = 0,
+) -> Floats:
+    r"""Learn a score from a random sample that is then set aside, and block the rest on it.
+
+    No block can be tight in many covariates, but it can in one or two scores. For each column $v$
+    of `predict`, the sample gives the score
+
+    $$
+    s(x) = \hat E(v \mid x),
+    $$
+
+    and `block` groups the other rows by their scores. Only their covariates are used, so their
+    blocks are blind to their treatments, however good or bad the scores are. The sample's own
+    rows get no block, and must stay out of the analysis.
+
+    Parameters
+    ----------
+    frame, covariates, size, exact
+        As in `block`.
+    predict : str or list of str
+        The treatment's column for a propensity score, the outcome's for a prognostic score, or
+        both. Each holds numbers or two labels.
+    share : float
+        The share of the rows to set aside.
+    learner : scikit-learn estimator, optional
+        By default, the regression that ``regressor="flexible"`` names in `SharpNull`. A classifier
+        gives its probabilities, and serves only for columns with two values.
+    rng : int or Generator
+        Draws the sample, seeds the learner and breaks ties. Fix it beforehand: to choose among
+        seeds by their balance is to look at the treatments.
+
+    Returns
+    -------
+    ndarray
+        Each row's block, numbered from 1, or nan if the row was set aside or is alone in its cell.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from toolkit.matching import block_on_score
+    >>> from toolkit.simulation import PaperDesign
+    >>> frame = PaperDesign(units=500).unmatched(rng=0)
+    >>> blocks = block_on_score(frame, PaperDesign.covariates, predict=["z", "y"])
+    >>> int(np.isnan(blocks).sum()), int(np.nanmax(blocks))
+    (100, 25)
+    """
+    check_count("size", size, least=2)
+    check_number("share", share, lambda x: 0 < x < 1, "a number between 0 and 1")
+    covariates, seed = as_names(covariates), as_seed(rng)
+    if not covariates:
+        raise ValueError("Name at least one covariate.")
+    table, generator = Table.read(frame), np.random.default_rng([seed, _STREAM])
+    targets = read_targets(table, as_names(predict), (*covariates, *as_names(exact)))
+    rows, x, cells = _shuffled(table, covariates, exact, generator)
+    aside = round(share * len(rows))
+    if not 2 <= aside <= len(rows) - 2:
+        raise DataError(
+            f"share={share} sets aside {aside} of {len(rows)} rows, but both parts need at least "
+            "two. Change share, or use block, which sets none aside."
+        )
+    sample = {name: values[rows[:aside]] for name, values in targets.items()}
+    scores = learn_scores(learner, x[:aside], sample, x[aside:], seed)
+    return _label(len(table), rows[aside:], scores, cells[aside:], size, generator)
 
 
 def _shuffled(
