@@ -46,8 +46,8 @@ class SharpNull(NullHypothesis):
     covariates : list of str
         Score the residuals of a regression of ``y`` on these columns, refitted for each effect.
     regressor : "flexible" or scikit-learn regressor, optional
-        The regression to use; by default, least squares. "flexible" is a ridge regression on the
-        covariates, their cubic splines and their products, whose penalty is set by leave-one-out.
+        The regression to use; by default, least squares. "flexible" first takes away a ridge
+        regression on the covariates, their cubic splines and their products, which tunes itself.
     inner, trim : float
         Huber's function rises from 0 at `inner` to 1 at `trim`, in units of the median absolute
         difference within sets.

@@ -60,7 +60,8 @@ def test_the_fit_averages_scikit_learns_ridges_by_their_leave_one_out_errors(row
     likelihoods = [(-ridge.best_score_) ** (-rows / 2) for ridge in ridges]
     expected = np.average([ridge.predict(terms) for ridge in ridges], axis=0, weights=likelihoods)
     assert model.predict(x) == approx(expected, abs=1e-6)
-    assert Smoother(x).residuals(y) == approx(y - expected, abs=1e-6)
+    left = y - expected - LinearRegression().fit(x, y - expected).predict(x)
+    assert Smoother(x).residuals(y) == approx(left, abs=1e-6)
 
 
 def test_a_long_table_gets_nearly_the_fit_that_all_its_leverages_would_give(monkeypatch):

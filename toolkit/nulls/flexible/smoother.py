@@ -35,9 +35,11 @@ class Smoother:
         shares = self._values[:, None] / (self._values[:, None] + penalties)
         self._shares = shares[:, shares.sum(axis=0) <= _MOST_FREEDOM * (rows - 1)]
 
+        linear = self.terms.standardized(x)
+        self._inverse = np.linalg.pinv(linear.T @ linear, 1e-11, hermitian=True)
+
         # In a long table only the outlying rows get their own leverages. The rest share their mean.
-        distances = (((x - self.terms.mean) * self.terms.scale) ** 2).sum(axis=1)
-        self._outlying = np.argsort(distances, kind="stable")[-_LEFT_OUT:]
+        self._outlying = np.argsort((linear**2).sum(axis=1), kind="stable")[-_LEFT_OUT:]
         self._outlying_u = (self.terms(x[self._outlying]) - self._mean) @ self._vectors
         own = 1 / rows + self._outlying_u**2 @ self._shares
         shared = (1 + self._shares.sum(axis=0) - own.sum(axis=0)) / max(rows - len(own), 1)
@@ -55,11 +57,16 @@ class Smoother:
         return mean - self._mean @ coefficients, coefficients
 
     def residuals(self, y: Floats) -> Floats:
-        """What the fit leaves of y, and zeros if it is perfect."""
+        """What the fit and then least squares leave of y, or zeros if they fit it perfectly.
+
+        A ridge leaves a part of every linear trend, which a test would take for an effect.
+        """
         intercept, coefficients = self.fit(y)
-        residuals = y - intercept
+        left = y[self._order] - intercept
         for rows, terms in self._in_chunks():
-            residuals[self._order[rows]] -= terms @ coefficients
+            left[rows] -= terms @ coefficients
+        linear, residuals = self.terms.standardized(self._x), np.empty(len(y))
+        residuals[self._order] = left - linear @ (self._inverse @ (left @ linear))
         return residuals * (residuals.var() > _PERFECT * y.var())
 
     def _weights(self, y: Floats, along: Floats) -> Floats:

@@ -65,7 +65,7 @@ class Terms:
         return cls(mean, scale, reach, low, high, splines, centre, loadings)
 
     def __call__(self, x: Floats) -> Floats:
-        x = (x - self.mean) * self.scale
+        x = self.standardized(x)
         fenced = x.clip(self.low, self.high)
         factors = (fenced - self.centre) @ self.loadings
         first, second = np.triu_indices(factors.shape[1])
@@ -78,6 +78,9 @@ class Terms:
                 weights * factors[:, first] * factors[:, second],
             ]
         )
+
+    def standardized(self, x: Floats) -> Floats:
+        return (x - self.mean) * self.scale
 
     def in_chunks(self, x: Floats) -> Iterator[tuple[slice, Floats]]:
         """A few rows and their terms at a time, since all the terms may not fit in memory."""
