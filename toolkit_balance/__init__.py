@@ -6,6 +6,7 @@ from toolkit_balance.fixed import Bonferroni, Univariate
 from toolkit_balance.hotelling import Hotelling
 from toolkit_balance.negative_control import NegativeControl
 from toolkit_balance.scores import PrincipalComponent, Propensity
+from toolkit_balance.sequential import Sequential
 from toolkit_balance.trained import ExternalPropensity, Prognostic
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "PrincipalComponent",
     "Prognostic",
     "Propensity",
+    "Sequential",
     "Split",
     "Univariate",
 ]

@@ -16,11 +16,13 @@ from toolkit import (
     Study,
     UnsupportedError,
     progress,
+    silenced,
     validators,
     warn,
 )
 from toolkit.simulation import Rematched, in_parallel
 from toolkit_balance.limits import limit
+from toolkit_balance.matchers import MatcherWarning
 from toolkit_balance.redraws import Draw, Redraws, keyed
 from toolkit_balance.resemblance import doubts
 
@@ -140,7 +142,8 @@ class Calibrated(BalanceConstraint):
         return [Part([score for part in parts for score in part.scores], unused_level=unused)]
 
     def _widen(self, study: Study, divide: Callable[[Study], Sequence[Part]]) -> Sequence[Part]:
-        parts = divide(study)
+        with silenced(MatcherWarning):  # Calibration is the remedy that it names.
+            parts = divide(study)
         if not any(part.scores for part in parts):
             return parts
         draws = self._draw(study, divide)

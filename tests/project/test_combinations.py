@@ -37,6 +37,7 @@ from toolkit_balance import (
     CrossFit,
     Hotelling,
     NegativeControl,
+    Sequential,
     Split,
     Univariate,
 )
@@ -88,6 +89,7 @@ CONSTRAINTS = {
     "`NegativeControl`": NegativeControl("x"),
     "one-sided": Univariate("x", alternative="greater"),
     "`CrossFit`": CrossFit(["x", "w"], LogisticRegression()),
+    "`Sequential`": Sequential(["x", "w"], LogisticRegression(), steps=4),
     "`Split`": Split(["x", "w"], LogisticRegression()),
     "`Calibrated`": Calibrated(Univariate("x"), lambda f: pair_match(f, "z", ["w"]), "e", draws=5),
 }
