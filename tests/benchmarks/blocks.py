@@ -1,4 +1,4 @@
-"""Time the blocking of large tables.
+"""Time the blocking of large tables, and the flexible regression on their covariates.
 
 python -m tests.benchmarks.blocks [words in the names of the cases to run]
 """
@@ -15,6 +15,7 @@ import numpy as np
 from tests.matching_reference import raw_table
 from toolkit import DataWarning
 from toolkit.matching import block
+from toolkit.nulls.flexible.smoother import Smoother
 
 MILLION = {"units": 1_000_000}
 CASES = {
@@ -27,6 +28,16 @@ CASES = {
     "ten categories of 30 levels": ({"levels": 30}, {}),
     "exact on 25,000 families": ({}, {"exact": "family"}),
 }
+REGRESSIONS = {
+    "flexible, 500 rows and 300 covariates": (500, 300),
+    "flexible, 100,000 rows and 10 covariates": (100_000, 10),
+    "flexible, 100,000 rows and 300 covariates": (100_000, 300),
+    "flexible, a million rows and 10 covariates": (1_000_000, 10),
+}
+
+
+def peak():
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f}"
 
 
 def measure(design, options):
@@ -39,17 +50,32 @@ def measure(design, options):
     frame["family"] = np.random.default_rng(1).integers(25_000, size=len(frame))
     start = time.process_time()
     block(frame, covariates, **options)
-    cpu = time.process_time() - start
-    return f"{cpu:.1f} | {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f}"
+    return f"{time.process_time() - start:.1f} | {peak()}"
+
+
+def regress(rows, covariates):
+    """Seconds of CPU time to factorise and for each response, and peak gigabytes."""
+    rng = np.random.default_rng(0)
+    Smoother(rng.standard_normal((50, 2)))
+    x, y = rng.standard_normal((rows, covariates)), rng.standard_normal(rows)
+    start = time.process_time()
+    smoother = Smoother(x)
+    ready = time.process_time()
+    smoother.residuals(y)
+    return f"{ready - start:.1f} | {time.process_time() - ready:.2f} | {peak()}"
 
 
 def main():
-    print("| table | CPU, s | memory, GB |")
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for name, case in CASES.items():
-            if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
-                print(f"| {name} | {pool.submit(measure, *case).result()} |", flush=True)
+        for heading, cases, run in [
+            ("CPU, s", CASES, measure),
+            ("factorising, s | each effect, s", REGRESSIONS, regress),
+        ]:
+            print(f"\n| table | {heading} | memory, GB |")
+            for name, case in cases.items():
+                if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
+                    print(f"| {name} | {pool.submit(run, *case).result()} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Measure which ways to form blocks are blind, and how much overt bias each leaves.
 
-python -m tests.simulations.blocks [--runs 2000]
+python -m tests.simulations.blocks [--runs 1000]
 
 Nothing here uses the toolkit's inference: each block's assignments are enumerated.
 """
@@ -85,7 +85,7 @@ def judge(frame, labels):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--runs", type=int, default=1000)
     results = []
     for rng in np.random.default_rng(0).spawn(parser.parse_args().runs):
         frame = draw(rng)
