@@ -125,3 +125,44 @@ def worst_balanced_tail(study, gamma, column, limit, *, by_unit=False, starts=6)
         for _ in range(starts)
     ]
     return max((np.exp(-run.fun) for run in runs if slacks(run.x).min() > -1e-6), default=np.nan)
+
+
+def continuous_deviate(study, low, high, balance=None, limit=None, starts=3):
+    """The least deviate that local searches find, over odds anywhere between their bounds."""
+    from scipy.optimize import minimize
+
+    x = np.column_stack([study.outcome] + ([] if balance is None else [study.column(balance)]))
+    edges, bounds = study.sets.edges, np.log([low, high]).T
+    ways = list(map(assignments, study.sets.sizes, study.treated_counts))
+
+    def deviates(log_odds):
+        """Each statistic's deviate, and its gradient."""
+        excess, variance, slopes = x.T @ study.treatment, 0, np.empty((2, *x.shape))
+        for z, units in zip(ways, map(slice, edges[:-1], edges[1:]), strict=True):
+            p = np.exp(z @ log_odds[units])
+            p /= p.sum()
+            gaps = z @ x[units] - p @ z @ x[units]
+            excess, variance = excess - p @ z @ x[units], variance + p @ gaps**2
+            slopes[:, units] = (z - p @ z).T * p @ [gaps, gaps**2]
+        sd = np.sqrt(variance)
+        return excess / sd, (-slopes[0] / sd - excess * slopes[1] / (2 * sd**3)).T
+
+    within = {
+        "type": "ineq",
+        "fun": lambda u: limit**2 - deviates(u)[0][1:] ** 2,
+        "jac": lambda u: -2 * deviates(u)[0][1:, None] * deviates(u)[1][1:],
+    }
+    rng, found = np.random.default_rng(0), []
+    for _ in range(starts):
+        result = minimize(
+            lambda u: tuple(each[0] for each in deviates(u)),
+            rng.uniform(*bounds.T),
+            jac=True,
+            bounds=bounds,
+            constraints=[within] * (balance is not None),
+            method="SLSQP",
+            options={"maxiter": 400, "ftol": 1e-9},
+        )
+        if balance is None or within["fun"](result.x) > -1e-6:
+            found.append(result.fun)
+    return min(found, default=np.nan)

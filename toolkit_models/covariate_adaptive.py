@@ -21,7 +21,8 @@ class CovariateAdaptive(OddsBounds):
     \frac{1}{\Gamma} \le \frac{p_{ij} / o_{ij}}{p_{ik} / o_{ik}} \le \Gamma
     $$
 
-    Where a set singles out its control, the odds are inverted.
+    Where a set singles out its control, the odds are inverted. In general strata, each unit's
+    odds of treatment lie between $o_{ij}$ and $\Gamma o_{ij}$.
 
     Parameters
     ----------

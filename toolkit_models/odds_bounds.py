@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from toolkit import PluginError, Region, SensitivityModel, Study
 from toolkit_models.arrays import Floats
+from toolkit_models.odds_in_strata import OddsInStrata
 
 
 class OddsBounds(SensitivityModel):
@@ -25,6 +26,9 @@ class OddsBounds(SensitivityModel):
 
     for some factor $f_i$ that the set's units share. Where a set singles out its control, the odds
     are inverted. Bounds of 1 and $\Gamma$ give `Rosenbaum`.
+
+    In general strata, units are treated independently with such odds, given their number. Bounds
+    of 1 and $\Gamma$ then give `StratifiedOdds`, and the result is approximate in the same way.
 
     Examples
     --------
@@ -69,6 +73,8 @@ class OddsBounds(SensitivityModel):
         return tilt_within_bounds(np.array(weights, float), edges, *self._odds(study))
 
     def region(self, study: Study, scores: Floats) -> Region:
+        if study.assignment_design.two_armed and not study.is_matched.all():
+            return OddsInStrata(study, scores, *OddsBounds.odds_range(self, study))
         # A solve calls the oracle many times, so it gets a copy that remembers the bounds.
         remembering, odds = copy.copy(self), cache(self._odds)
         vars(remembering).update(vars(self), _odds=odds)
@@ -76,8 +82,7 @@ class OddsBounds(SensitivityModel):
         odds(study)  # Bad bounds raise here, where no solver can blame the constraints for them.
         return region
 
-    def _odds(self, study: Study) -> tuple[Floats, Floats]:
-        """The bounds on each unit's odds of being singled out, scaled to at most 1 in each set."""
+    def odds_range(self, study: Study) -> tuple[Floats, Floats]:
         source, given = f"{type(self).__name__}.bounds", self.bounds(study)
         try:
             low, high = (np.broadcast_to(np.asarray(end, float), len(study)) for end in given)
@@ -92,6 +97,11 @@ class OddsBounds(SensitivityModel):
                 f"{source} must give 0 < low <= high < inf, but gives {low[j]:g} and {high[j]:g} "
                 f"for the row at position {study.rows[j]}."
             )
+        return low, high
+
+    def _odds(self, study: Study) -> tuple[Floats, Floats]:
+        """The bounds on each unit's odds of being singled out, scaled to at most 1 in each set."""
+        low, high = OddsBounds.odds_range(self, study)
         flipped = study.signs < 0
         low, high = np.where(flipped, 1 / high, low), np.where(flipped, 1 / low, high)
         scale = study.sets.max(high)[study.sets.index]

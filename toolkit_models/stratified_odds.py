@@ -5,7 +5,7 @@ import numpy as np
 
 from toolkit import Region, Sets, Study
 from toolkit_models.arrays import Floats
-from toolkit_models.grouped_strata import GroupedStrata
+from toolkit_models.odds_in_strata import OddsInStrata
 from toolkit_models.rosenbaum import Rosenbaum
 
 
@@ -31,9 +31,8 @@ class StratifiedOdds(Rosenbaum):
 
     Notes
     -----
-    Matched sets are solved exactly, as by `Rosenbaum`. In other strata only binary $u$ are tried:
-    all of them up to 8 units, and beyond that those which follow the order of the scores. The
-    result is then labelled approximate.
+    Matched sets are solved exactly, as by `Rosenbaum`. In other strata the worst $u$ comes from a
+    local search, and the result is labelled approximate.
 
     References
     ----------
@@ -78,7 +77,10 @@ class StratifiedOdds(Rosenbaum):
         if study.is_matched.all():
             return super().region(study, scores)
         _require_two_arms(study)
-        return GroupedStrata(study, scores, self.gamma, super().region)
+        return OddsInStrata(study, scores, *StratifiedOdds.odds_range(self, study))
+
+    def odds_range(self, study: Study) -> tuple[Floats, Floats]:
+        return np.ones(len(study)), np.full(len(study), float(self.gamma))
 
 
 def _require_two_arms(study: Study) -> None:

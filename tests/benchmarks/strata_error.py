@@ -1,63 +1,57 @@
-"""Measure how far the deviate of StratifiedOdds lies above brute force, on small strata.
+"""Compare the deviate in strata with a search over continuous odds, by enumeration.
 
 python -m tests.benchmarks.strata_error
 """
 
 import warnings
+from itertools import product
 
 import numpy as np
+import pandas as pd
+from scipy.special import expit
 from scipy.stats import norm
 
-from tests.brute_force import stratified_odds_deviate
+from tests.brute_force import continuous_deviate
 from tests.designs import frame_of, study_of
+from tests.simulations.command import show
 from toolkit import Analysis
 from toolkit_balance import Univariate
-from toolkit_models import StratifiedOdds
-
-# The sizes of the strata, how many there are, and the values that u may take.
-COMPARISONS = [
-    ((4, 6), (15, 40), (0, 1)),
-    ((9, 10), (6, 12), (0, 1)),
-    ((4, 5), (15, 40), (0, 0.5, 1)),
-    ((4, 4), (15, 40), np.linspace(0, 1, 6)),
-]
+from toolkit_models import CovariateAdaptive
 
 
-def excess(seed, sizes, counts, levels, balance):
+def excess(seed, sizes, unequal, balance, count=8):
+    """Our deviate less the search's, on a random design with a gamma from 2 to 18."""
     rng = np.random.default_rng(seed)
-    sizes = rng.integers(*sizes, rng.integers(*counts, endpoint=True), endpoint=True)
-    study, gamma = (
-        study_of(frame_of(sizes, rng.integers(2, sizes - 1), seed, effect=2)),
-        rng.uniform(2, 5),
-    )
-    result = Analysis(
-        study, StratifiedOdds(gamma), balance=balance and Univariate(balance, 0.2)
-    ).test()
-    if result.status == "falsified":
+    sizes, gamma = rng.integers(*sizes, count, endpoint=True), np.exp(rng.uniform(0.7, 2.9))
+    frame = frame_of(sizes, rng.integers(2, sizes - 1), seed, effect=3.5)
+    odds = np.exp(unequal * frame["w"].to_numpy())
+    study = study_of(frame.assign(e=expit(np.log(odds))))
+    constraint = balance and Univariate(balance, 0.2)
+    result = Analysis(study, CovariateAdaptive(gamma, "e"), balance=constraint).test()
+    if result.status == "falsified" or not result.deviate:
         return np.nan
-    return result.deviate - stratified_odds_deviate(study, gamma, balance, norm.isf(0.1), levels)
+    limit = balance and result.constraints[0].limit
+    # A score with a margin has a test of another form.
+    if balance and not np.isclose(limit, norm.isf(0.1)):
+        return np.nan
+    return result.deviate - continuous_deviate(study, odds, gamma * odds, balance, limit)
 
 
 def main():
     warnings.simplefilter("ignore")
-    print(
-        "| strata | values of u | constraint | designs | median | largest |\n" + "| --- " * 6 + "|"
-    )
-    for sizes, counts, levels in COMPARISONS:
-        for balance in (None, "x"):
-            found = np.array([excess(seed, sizes, counts, levels, balance) for seed in range(30)])
-            found = found[~np.isnan(found)].clip(min=0)
-            cells = [
-                " to ".join(map(str, sorted(set(sizes)))) + " units",
-                len(levels),
-                "yes" if balance else "no",
-                len(found),
-            ]
-            print(
-                "|",
-                *(f"{cell} |" for cell in cells),
-                f"{np.median(found):.4f} | {found.max():.4f} |",
-            )
+    rows = [
+        {
+            "strata": "{} to {} units".format(*sizes),
+            "bounds": "unequal" if unequal else "equal",
+            "constraint": "yes" if balance else "no",
+            "excess": excess(seed, sizes, unequal, balance),
+        }
+        for sizes, unequal, balance in product([(4, 6), (9, 11)], (0, 0.7), (None, "x"))
+        for seed in range(15)
+    ]
+    table = pd.DataFrame(rows).groupby(["strata", "bounds", "constraint"], sort=False)["excess"]
+    summary = table.agg(["min", "median", "max"]).map("{:.4f}".format)
+    show("Our deviate less the search's", summary.assign(designs=table.count()))
 
 
 if __name__ == "__main__":

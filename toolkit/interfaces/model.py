@@ -77,6 +77,8 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
         if replaced_since(cls, "any_design", *_DESCRIPTIONS):
             cls.any_design = False
         kind: Any = cls
+        if replaced_since(cls, "odds_range", *_DESCRIPTIONS):
+            kind.odds_range = SensitivityModel.odds_range
         inherits = {
             n for n in ("region", "probability_range") if owner(cls, n) is not SensitivityModel
         }
@@ -124,6 +126,14 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
         The weak null needs only this. The default derives it from the model's other descriptions.
         """
         return derived_range(self, study)
+
+    def odds_range(self, study: Study) -> tuple[Floats, Floats] | None:
+        """Give each unit's least and greatest odds of treatment, if the model is of that kind.
+
+        Units are then treated independently, given their number. `Targeted` scores need this in
+        general strata. A subclass that describes the model anew does not inherit it.
+        """
+        return None
 
     def region(self, study: Study, scores: Floats) -> Region:
         """The moments that the treated totals of `scores`, one statistic a row, could have.

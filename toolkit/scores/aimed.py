@@ -17,8 +17,6 @@ class Aimed(Score):
     base: Scores = attrs.field(default="mean", converter=validators.as_copy, validator=check_scores)
 
     def values(self, y: Floats, study: Study) -> Floats:
-        remedy = "Use its base score, since it weighs one unit of a set against the others."
-        study.require_matched(type(self).__name__, remedy)
         return checked_values(as_score(self.base), y, study)
 
     def aim(self, values: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:

@@ -1,14 +1,16 @@
 """Scores that are aimed at one model of hidden bias and one side."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import attrs
 import numpy as np
 
 from toolkit import validators
-from toolkit.arrays import Floats, Integers
+from toolkit.arrays import Floats
+from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.scores.aimed import Aimed
 from toolkit.scores.set_gammas import set_gammas
@@ -35,6 +37,9 @@ class Targeted(Aimed):
     with $f_i$ such that they sum to 1 in the set. The score is $\log(\pi_{ij} / p_{ij})$, which is
     0 in a set that bias could explain.
 
+    In general strata the same is done to each unit's log odds of treatment, within the model's
+    `odds_range`: the score is how far the alternative's log odds lie outside it.
+
     Parameters
     ----------
     base : str, Score or callable
@@ -46,9 +51,9 @@ class Targeted(Aimed):
 
     Notes
     -----
-    The method is ours, and is not peer reviewed. It needs matched sets, and has most power with
-    ``tail="accurate"``. Another model is read as Rosenbaum's, with a gamma for each set. The
-    p-value need not rise with gamma, so a sensitivity value is the first that does not reject.
+    The method is ours, and is not peer reviewed. It has most power with ``tail="accurate"``. In
+    matched sets, another model is read as Rosenbaum's, with a gamma for each set. The p-value need
+    not rise with gamma, so a sensitivity value is the first that does not reject.
 
     References
     ----------
@@ -79,37 +84,65 @@ class Targeted(Aimed):
         validators.check_number(attribute.name, value, lambda x: 0 < x < math.inf, wanted)
 
     def aim(self, values: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
-        sets, aimed = study.sets, super().aim(values, study, model, side)
-        x = _below_best(study, study.signs * aimed)
-        if not x.any():
-            return x
-        ranges, best = sets.max(-x), x == 0
-        gammas = set_gammas(study, model, best, ranges)
-        limit = np.log1p((sets.sizes / sets.sum(best) - 1) / gammas).sum()
-        order, scores = np.lexsort([x, sets.index]), np.empty(len(study))
-        wanted = min(self.information, limit / 2)
-        scores[order] = _log_ratios(sets.edges.copy(), x[order] / ranges.max(), gammas, wanted)
-        return study.signs * scores
+        aimed = super().aim(values, study, model, side)
+        if study.is_matched.all():
+            return _in_matched_sets(aimed, study, model, self.information)
+        odds = model.odds_range(study) if study.assignment_design.two_armed else None
+        if odds is None:
+            raise UnsupportedError(
+                f"Outside matched sets, {type(self).__name__} needs strata and a model of each "
+                f"unit's odds, such as StratifiedOdds. With {type(model).__name__} on this study, "
+                "use its base score."
+            )
+        return _in_strata(aimed, study, np.log(odds), self.information)
 
 
-def _below_best(study: Study, x: Floats) -> Floats:
-    """Each score less the largest in its set; 0 for a tie, even one that rounding has broken."""
-    gaps = x - study.sets.max(x)[study.sets.index]
-    return np.where(-gaps > resolution(x, x), gaps, 0.0)
+def _in_matched_sets(
+    x: Floats, study: Study, model: SensitivityModel, information: float
+) -> Floats:
+    from toolkit.scores.targeted_kernels import log_ratios
+
+    sets, x = study.sets, study.signs * x
+    x = _from_pivots(x, sets.max(x)[sets.index])
+    if not x.any():
+        return x
+    ranges, best = sets.max(-x), x == 0
+    gammas = set_gammas(study, model, best, ranges)
+    limit = np.log1p((sets.sizes / sets.sum(best) - 1) / gammas).sum()
+    order, scores = np.lexsort([x, sets.index]), np.empty(len(study))
+    at_tilt = partial(log_ratios, sets.edges.copy(), x[order] / ranges.max(), gammas)
+    scores[order] = _at_information(at_tilt, min(information, limit / 2))
+    return study.signs * scores
 
 
-def _log_ratios(edges: Integers, x: Floats, gammas: Floats, information: float) -> Floats:
+def _in_strata(x: Floats, study: Study, log_odds: Floats, information: float) -> Floats:
+    from toolkit.scores.targeted_kernels import log_odds_ratios
+
+    sets, treated = study.sets, np.array(study.treated_counts)
+    # The steepest tilt treats the units from this pivot upwards.
+    x = _from_pivots(x, x[np.lexsort([x, sets.index])][sets.edges[1:] - treated][sets.index])
+    if not x.any():
+        return x
+    middle, room = sets.centre(log_odds.mean(axis=0)), (log_odds[1] - log_odds[0]) / 2
+    at_tilt = partial(
+        log_odds_ratios, sets.edges.copy(), treated, x / np.abs(x).max(), middle, room
+    )
+    limit = at_tilt(math.exp(_STEEPEST))[1]
+    return _at_information(at_tilt, min(information, limit / 2))
+
+
+def _from_pivots(x: Floats, pivots: Floats) -> Floats:
+    """Each score less its pivot; 0 for a tie, even one that rounding has broken."""
+    return np.where(np.abs(x - pivots) > resolution(x, x), x - pivots, 0.0)
+
+
+def _at_information(at_tilt: Callable[[float], tuple[Floats, float]], wanted: float) -> Floats:
     """The scores at the tilt that carries this much information, which rises with the tilt."""
     from scipy.optimize import brentq
 
-    from toolkit.scores.targeted_kernels import log_ratios
-
-    @cache
-    def surplus(log_tilt: float) -> float:
-        return log_ratios(edges, x, gammas, math.exp(log_tilt))[1] - information
-
+    surplus = cache(lambda log_tilt: at_tilt(math.exp(log_tilt))[1] - wanted)
     low, high = -_STEEPEST, 1.0
     while surplus(high) < 0 and high < _STEEPEST:
         low, high = high, min(2 * high, _STEEPEST)
     root = brentq(surplus, low, high, xtol=_PRECISION) if surplus(high) > 0 else high
-    return log_ratios(edges, x, gammas, math.exp(root))[0]
+    return at_tilt(math.exp(root))[0]

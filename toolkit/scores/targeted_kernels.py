@@ -7,6 +7,8 @@ import numpy as np
 from toolkit.arrays import Floats, Integers
 from toolkit.compilation import compiled
 
+_CERTAIN = 80.0  # Log odds beyond this change no chance.
+
 
 @compiled
 def log_ratios(edges: Integers, x: Floats, gammas: Floats, t: float) -> tuple[Floats, float]:
@@ -51,3 +53,55 @@ def _floor(odds: Floats, total: float, gamma: float) -> float:
             on_floor += 1
         else:
             return floor
+
+
+@compiled
+def log_odds_ratios(
+    edges: Integers, treated: Integers, x: Floats, middle: Floats, room: Floats, t: float
+) -> tuple[Floats, float]:
+    """Each unit's ``a - q`` in strata, and the total of their Bernoulli divergences.
+
+    The log odds ``a`` are ``middle + t x``, and ``q`` are those clipped to within `room` of
+    `middle`. Each is shifted so that its chances add up to the stratum's number of treated.
+    """
+    ratios, information = np.zeros(len(x)), 0.0
+    pull, no_room = np.clip(t * x, -_CERTAIN, _CERTAIN), np.zeros(len(x))
+    for i in range(len(treated)):
+        units = slice(edges[i], edges[i + 1])
+        lean, centre, width = pull[units], middle[units], room[units]
+        if (lean - width).max() <= (lean + width).min():
+            continue
+        a = centre + lean
+        b = _shift(a, a, no_room[units], treated[i], -a.max() - _CERTAIN, _CERTAIN - a.min())
+        a += b
+        f = _shift(a, centre, width, treated[i], b + (lean + width).min(), b + (lean - width).max())
+        for j in range(len(a)):
+            q = min(max(a[j], f + centre[j] - width[j]), f + centre[j] + width[j])
+            ratios[edges[i] + j] = a[j] - q + (t * x[edges[i] + j] - lean[j])
+            information += (a[j] - q) / (1 + math.exp(-a[j])) + _softplus(q) - _softplus(a[j])
+    return ratios, information
+
+
+@compiled
+def _shift(a: Floats, centre: Floats, room: Floats, treated: int, low: float, high: float) -> float:
+    """The ``f`` at which log odds `a`, kept within `room` of ``f + centre``, treat so many."""
+    f = (low + high) / 2
+    for _ in range(200):
+        surplus, slope = -float(treated), 1e-300
+        for j in range(len(a)):
+            q = min(max(a[j], f + centre[j] - room[j]), f + centre[j] + room[j])
+            chance = 1 / (1 + math.exp(-q))
+            surplus += chance
+            slope += chance * (1 - chance) * (q != a[j] or room[j] == 0)
+        if abs(surplus) < 1e-13 * len(a):
+            break
+        low, high = (low, f) if surplus > 0 else (f, high)
+        f -= surplus / slope
+        if not low < f < high:
+            f = (low + high) / 2
+    return f
+
+
+@compiled
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))

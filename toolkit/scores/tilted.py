@@ -57,6 +57,11 @@ class Tilted(Aimed):
     3.9
     """
 
+    def values(self, y: Floats, study: Study) -> Floats:
+        remedy = "Use its base score, since it weighs one unit of a set against the others."
+        study.require_matched(type(self).__name__, remedy)
+        return super().values(y, study)
+
     def aim(self, values: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
         sets, aimed = study.sets, super().aim(values, study, model, side)
         d = study.signs * sets.centre(aimed)

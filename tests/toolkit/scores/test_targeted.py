@@ -12,9 +12,9 @@ from pytest import approx
 from scipy.optimize import brentq
 from scipy.stats import binom
 
-from tests.designs import frame_of, matched_frame, strata_frame, study_of
+from tests.designs import frame_of, matched_frame, study_of
 from tests.stated_models import Ball, GammaBySet, StatedRosenbaum
-from toolkit import Analysis, SensitivityModel, SharpNull, Study, UnsupportedError, parameter
+from toolkit import Analysis, SensitivityModel, SharpNull, Study, parameter
 from toolkit.scores import Huber, Mean, Targeted
 from toolkit.simulation import NullDraws, WorstCase, simulate
 from toolkit_balance import Univariate
@@ -275,9 +275,7 @@ def test_an_empty_model_is_falsified(frame):
     assert Analysis(study, model, null=NULL).decide() == "falsified"
 
 
-def test_strata_and_bad_arguments_are_refused():
-    with pytest.raises(UnsupportedError, match=r"Targeted needs matched sets.*base score"):
-        Analysis(study_of(strata_frame()), StratifiedOdds(2), null=NULL).test()
+def test_bad_arguments_are_refused():
     for information in (0, -1, math.inf, math.nan, "12", True):
         with pytest.raises(ValueError, match="information must be a positive"):
             Targeted(information=information)

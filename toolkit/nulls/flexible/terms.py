@@ -44,6 +44,7 @@ class Terms:
     splines: dict[int, Any]
     centre: Floats
     loadings: Floats
+    product_scale: float = _PRODUCT_SCALE
 
     @classmethod
     def of(cls, x: Floats) -> Terms:
@@ -70,7 +71,7 @@ class Terms:
         factors = (fenced - self.centre) @ self.loadings
         first, second = np.triu_indices(factors.shape[1])
         # With the root of 2, the penalty is the same for every rotation of the factors.
-        weights = _PRODUCT_SCALE * np.sqrt((1 + (first != second)) / factors.shape[1])
+        weights = self.product_scale * np.sqrt((1 + (first != second)) / factors.shape[1])
         return np.hstack(
             [
                 x.clip(-self.reach, self.reach),

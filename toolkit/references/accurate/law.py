@@ -34,12 +34,13 @@ class Law:
         groups, self._group_of = _grouped(total, chances)
         means = np.bincount(self._group_of, chances) / groups.counts
         self._chances = means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        log_odds, log_norm = _fitted_odds(groups, self._chances)
+        log_odds, log_norm = _fitted_odds(groups, self._chances, 1e-5 if rough else 1e-11)
         self._law, log_tilted = _saddlepoint(groups, log_odds, total.observed)
         self._series = series = invert(self._law, on_lattice=total.on_lattice, rough=rough)
         exponent = log_tilted + series.log_mass - log_norm - self._law.t * total.observed
         self.tail = math.exp(min(math.log(series.expectation) + exponent, 0.0))
-        self.is_exact, self.is_final = series.floor == EXACT, series.is_final
+        self.is_exact = series.floor == EXACT
+        self.is_final = series.is_final and not (rough and total.drawn.max() > 1)
 
     def influence(self) -> Floats:
         """The derivative of the log tail in each member's chance, up to a constant in each set.
@@ -68,7 +69,7 @@ def _grouped(total: Total, chances: Floats) -> tuple[Groups, Integers]:
     return Groups(edges, total.drawn, np.bincount(group_of), total.values[firsts]), group_of
 
 
-def _fitted_odds(groups: Groups, chances: Floats) -> tuple[Floats, float]:
+def _fitted_odds(groups: Groups, chances: Floats, error: float) -> tuple[Floats, float]:
     """The log odds that give these chances, and the logarithm of their normalising constant."""
     widths = np.diff(groups.edges)
     in_stratum = np.repeat(groups.drawn > 1, widths)
@@ -83,7 +84,7 @@ def _fitted_odds(groups: Groups, chances: Floats) -> tuple[Floats, float]:
         q, log_norm, _, _ = tilt(groups, log_odds, 0.0)
         found = np.zeros(len(q))
         log_norm += transform(groups, q, 0.0, np.ones(1, complex), EXACT, found)[1]
-        if np.abs(found - chances)[in_stratum].max() <= 1e-11:
+        if np.abs(found - chances)[in_stratum].max() <= error:
             break
         found = found.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
         change = damping * (target - np.log(found / (1 - found)))

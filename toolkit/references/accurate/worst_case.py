@@ -114,7 +114,9 @@ class _Search:
     def search(self, chances: Floats, enough: float) -> Law:
         """Climb from the least deviate. If that leaves the total lumpy, it may have other peaks."""
         law, top = self.peak(chances, enough, _SMALL_GAIN)
-        if law.tail >= enough or self.draws.cumulants(top, math.inf).reach < _LUMPY:
+        # A stratum's many units smooth each other out.
+        lumpy = _LUMPY if np.median(self.total.drawn) == 1 else 2 * _LUMPY
+        if law.tail >= enough or self.draws.cumulants(top, math.inf).reach < lumpy:
             return law
         law, top = self.peak(top, enough, _TINY_GAIN)
         total, seen = self.total, [top]
@@ -175,8 +177,10 @@ class _Search:
         """
         rules = [self.newton_step] + [self.linear_step] * (gain < _SMALL_GAIN)
         for _ in range(_MOST_STEPS):
-            if law.is_final and law.tail >= enough:
-                break
+            if law.tail >= enough:
+                final = law if law.is_final else self.law(chances)
+                if final.tail >= enough:
+                    return final, chances
             weights = self.scores(law.influence().clip(-_STEEPEST, _STEEPEST))
             steps = (rule(weights, chances) for rule in rules)
             shortened = (each for step in steps for each in _shortened(step, weights, gain))
