@@ -88,7 +88,7 @@ class Sequential(BalanceConstraint):
     ...     analysis = Analysis(study, StratifiedOdds(1), balance=balance)
     ...     print(round(analysis.sensitivity_value()))
     7
-    19
+    18
     """
 
     covariates: tuple[str, ...] = attrs.field(

@@ -554,7 +554,7 @@ ANALYSIS = [
         lambda: run(STRATA, StratifiedAssignments(1, max_assignments=9)),
         *STRATIFIED,
     ),
-    ("Use SharpNull, with StratifiedOdds", lambda: weak(STRATA), *STRATIFIED),
+    ("Use StratifiedOdds, or a subclass", lambda: weak(STRATA), *STRATIFIED),
     ("StratifiedOdds for strata", lambda: run(STRATA, FogartyHasegawa(1, 1)), *STRATIFIED),
     (
         "Use Rosenbaum",

@@ -93,6 +93,7 @@ CONSTRAINTS = {
     "`Split`": Split(["x", "w"], LogisticRegression()),
     "`Calibrated`": Calibrated(Univariate("x"), lambda f: pair_match(f, "z", ["w"]), "e", draws=5),
 }
+STRATIFIED = [model for name, model in MODELS.items() if name.startswith("`Stratified")]
 SOLVERS = ["decomposition", "conic", "dinkelbach", "separable"]
 
 
@@ -110,7 +111,11 @@ def following(advice, analysis):
     if "use SharpNull" in advice or "use its base score" in advice:
         yield instead(null=NULLS[SHARP])
     if 'method="weighted"' in advice:
-        yield instead(null=NeymanNull())
+        # A model that strata's weak null cannot take is told so in its turn.
+        model = analysis.model
+        yield instead(null=NeymanNull(), model=StratifiedOdds(4) if model in STRATIFIED else model)
+    if "use StratifiedOdds" in advice:
+        yield instead(model=StratifiedOdds(4))
     if "model & Rosenbaum(10)" in advice:
         yield instead(model=analysis.model & Rosenbaum(10))
     if "Bonferroni in place of Hotelling" in advice:

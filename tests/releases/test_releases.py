@@ -11,8 +11,18 @@ from tests.releases.analyses import numbers
 
 FOLDER = Path(__file__).parent
 RECORDED = json.loads((FOLDER / "numbers_0.2.0.json").read_text())
-# In these a balance test of the weak null failed the truth too often, and now has a margin.
 CORRECTED = {
+    # The search for the worst tail goes further.
+    "few-pairs lowered both dose scaled two-sided test",
+    "few-pairs skewed average dose sparse two-sided test",
+    "few-pairs skewed both rank sparse greater test",
+    "triples skewed both adjusted scaled two-sided test",
+    # In strata, odds between their bounds are tried.
+    "large-strata binary odds shifted sparse two-sided test",
+    "large-strata normal odds joint-any unadjusted two-sided test",
+    "large-strata rounded odds shifted hotelling two-sided test",
+    "strata rounded odds accurate scaled two-sided sensitivity_value",
+    # A balance test of the weak null failed the truth too often, and now has a margin.
     "full normal adaptive weak-shifted x two-sided confidence_interval",
     "full rounded assignments weak-shifted learned two-sided test",
     "full rounded both weak-shifted learned two-sided test",

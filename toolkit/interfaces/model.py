@@ -130,8 +130,8 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
     def odds_range(self, study: Study) -> tuple[Floats, Floats] | None:
         """Give each unit's least and greatest odds of treatment, if the model is of that kind.
 
-        Units are then treated independently, given their number. `Targeted` scores need this in
-        general strata. A subclass that describes the model anew does not inherit it.
+        Units are then treated independently, given their number. In general strata, weak nulls and
+        `Targeted` scores need this. A subclass that describes the model anew loses it.
         """
         return None
 

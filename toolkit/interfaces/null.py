@@ -114,6 +114,10 @@ class NullHypothesis(ABC):
         """
         return True
 
+    def in_words(self) -> str | None:
+        """State the hypothesis in a sentence, for a summary, if its repr does not say enough."""
+        return None
+
     def effect_scale(self, study: Study) -> tuple[float, float]:
         """A rough estimate of the effect and a natural step, from which intervals are sought."""
         centred, weights = map(study.sets.centre, (study.outcome, study.exposure))
@@ -250,9 +254,8 @@ class BoundNull:
             meaning = "the difference in risks" + (" for each unit of dose" if dose else "")
             remedy = (
                 f"Use null=NeymanNull({dose}), whose effect is {meaning}."
-                if self.study.is_matched.all()
-                else "NeymanNull estimates the difference in risks, but needs matched sets: in "
-                "strata, report the test of no effect."
+                if self.study.assignment_design.two_armed
+                else "Report the test of no effect."
             )
             return (
                 "A constant shift does not suit a 0/1 outcome, so this interval may mislead. "

@@ -1,10 +1,15 @@
 """Neyman's weak null."""
 
+from typing import Any
+
 import attrs
+import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Floats
 from toolkit.errors import ToolkitWarning, UnsupportedError, warn
+from toolkit.interfaces.inheritance import replaced_since
+from toolkit.nulls.adjustment import check_regressor, cross_fitted
 from toolkit.nulls.dose import check_column, check_direction, settle_dose
 from toolkit.nulls.sharp import SharpNull
 from toolkit.nulls.weak.bounds import Bounds, as_bounds
@@ -16,6 +21,13 @@ from toolkit.reprs import brief_repr
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
 from toolkit.study.study import Study
+
+_WHOSE = {
+    "units": "over all units",
+    "treated": "with each set weighted by its treated units",
+    "controls": "with each set weighted by its controls",
+    "sets": "with each set counted once",
+}
 
 
 @attrs.frozen(repr=False)
@@ -29,9 +41,10 @@ class NeymanNull(WeakNull):
     e = \sum_i \frac{\hat\tau_i}{p_i}
     $$
 
-    has mean 0 under the null, and the test divides it by a conservative standard error. It needs
-    matched sets, and uses of the model only each set's `probability_range`. That is conservative
-    for a model that couples the sets.
+    has mean 0 under the null, and the test divides it by a conservative standard error. In matched
+    sets it uses of the model only each set's `probability_range`, which is conservative for a model
+    that couples the sets. In general strata it weights each unit, and needs a model of the units'
+    odds. That extension is ours, and is not peer reviewed.
 
     Parameters
     ----------
@@ -48,7 +61,7 @@ class NeymanNull(WeakNull):
     draws : int
         The size of the Monte Carlo reference.
     rng : int or Generator
-        Its seed. The same draws serve every gamma and effect.
+        The seed of those draws, the folds and the regressor. One serves every gamma and effect.
     bounds : (float, float), optional
         The least and greatest values that the outcome could take; (0, 1) is assumed for a 0/1
         outcome. The test then allows for one unseen set with the most adverse term $-c$ that
@@ -60,6 +73,15 @@ class NeymanNull(WeakNull):
         instrument. `effect` is then the effect ratio: the instrument's average effect on the
         outcome over that on the dose, so that it has none on ``outcome - effect * dose``.
     direction : {"auto", "rises", "falls"}
+        As in `SharpNull`.
+    weights : {"units", "treated", "controls", "sets"}
+        Whose average it is: each set's mean effect counts by its number of units, of treated units
+        or of controls, or once. "treated" is the effect on the treated only if, within a set, a
+        unit's effect is unrelated to its odds of treatment.
+    covariates : list of str
+        Take from each outcome its prediction from these columns, by a regression that was fitted on
+        other sets. A poor regression costs power, and not validity.
+    regressor : "flexible" or scikit-learn regressor, optional
         As in `SharpNull`.
 
     References
@@ -95,12 +117,23 @@ class NeymanNull(WeakNull):
     bounds: Bounds | None = attrs.field(default=None, converter=as_bounds, kw_only=True)
     dose: str | None = attrs.field(default=None, validator=check_column, kw_only=True)
     direction: str = attrs.field(default="auto", validator=check_direction, kw_only=True)
+    weights: str = attrs.field(default="units", validator=validators.one_of(*_WHOSE), kw_only=True)
+    covariates: tuple[str, ...] = attrs.field(
+        default=(), converter=validators.as_names, kw_only=True
+    )
+    regressor: Any = attrs.field(
+        default=None, converter=validators.as_copy, validator=check_regressor, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.reference == "monte-carlo" and self.method != "studentized":
             raise UnsupportedError('reference="monte-carlo" needs method="studentized".')
-        if self.reference != "monte-carlo" and (self.draws, self.rng) != (9999, 0):
+        if self.reference != "monte-carlo" and (
+            self.draws != 9999 or (self.rng and not self.covariates)
+        ):
             warn('draws and rng are ignored without reference="monte-carlo".', ToolkitWarning)
+        if self.regressor is not None and not self.covariates:
+            raise ValueError("A regressor needs covariates to adjust for.")
 
     def __repr__(self) -> str:
         return brief_repr(self, always=("effect", "method"))
@@ -111,6 +144,27 @@ class NeymanNull(WeakNull):
 
     def statistic(self, study: Study) -> Floats:
         return SharpNull(self.effect, dose=self.dose, direction=self.direction).statistic(study)
+
+    def set_weights(self, study: Study) -> Floats:
+        n, m = study.sets.sizes.astype(float), study.treated_counts
+        return {"units": n, "treated": 1.0 * m, "controls": n - m, "sets": np.ones(len(n))}[
+            self.weights
+        ]
+
+    def predictions(self, study: Study) -> Floats | float:
+        if not self.covariates:
+            return 0.0
+        given = study, self.covariates, self.regressor, self.rng
+        predicted = cross_fitted(None, *given)
+        if self.dose is not None:
+            predicted = predicted - self.effect * cross_fitted(self.dose, *given)
+        return -predicted if self.direction == "falls" else predicted
+
+    def in_words(self) -> str | None:
+        if replaced_since(type(self), "in_words", "statistic", "set_weights"):
+            return None
+        name = "The average effect" if self.dose is None else "The ratio of average effects"
+        return f"{name}, {_WHOSE[self.weights]}, is {self.effect:g}."
 
     def bind(self, study: Study, alternative: str) -> Weighted:
         study, null = settle_dose(study, self, alternative)

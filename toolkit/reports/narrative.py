@@ -99,6 +99,7 @@ def _facts(
         "Study": repr(null.study),
         "Model": f"{model!r:.200}",
         "Null and statistic": f"{null.null!r:.200}",
+        **({"Hypothesis": words} if (words := null.null.in_words()) else {}),
         "Alternative": null.alternative,
         "Balance": ", ".join(f"{constraint!r:.200}" for constraint in balance) or "none",
     }

@@ -22,6 +22,11 @@ from toolkit.search.stretches import Stretch, complement
 # Widths of the last bracket, in natural steps. A conic solve cannot split the first.
 _DIGITS, _CONIC_DIGITS = 1e-7, 1e-6
 _NEGLIGIBLE_GAPS = 0.01  # Of the hull. Ranks leave slivers at the ends of a sound interval.
+_UNBOUNDED = (
+    "The interval is infinite, because no effect is rejected on one side, however large. The "
+    "variance is estimated from the differences between sets, and too few sets carry weight for "
+    "this much bias and this confidence level. If the sets differ much in size, try other weights."
+)
 _HULL = (
     "The instrument is too weak, under this model, to confine the effect to one bounded interval. "
     "This is the hull of {}."
@@ -61,6 +66,10 @@ def confidence_interval(
         gaps = sum(high - low for low, high in complement(pieces) if math.isfinite(high - low))
         if not all(map(math.isfinite, ends)) or gaps > _NEGLIGIBLE_GAPS * np.ptp(finite):
             warn(_HULL.format("the confidence set; see confidence_set()"), ApproximationWarning)
+    elif not null.null.is_sharp and any(
+        hull[sign < 0] == -sign * math.inf for sign in _signs(null)
+    ):
+        warn(_UNBOUNDED, ApproximationWarning)
     return hull
 
 

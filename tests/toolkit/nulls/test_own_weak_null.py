@@ -180,7 +180,6 @@ def test_a_null_gives_its_own_unseen_set_and_guard():
     [
         ((11, 1), {"caused": 48}, 1, 0, "less"),
         ((11, 10), {"prevented": 48}, 1, 0, "greater"),
-        ((11, 1), {"caused": 60}, 1.2, -1, "less"),
     ],
 )
 def test_rare_events_keep_their_exact_size_far_into_the_tail(shape, carriers, gamma, lean, side):

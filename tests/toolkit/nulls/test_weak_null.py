@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.optimize import minimize
 from scipy.stats import norm, ttest_1samp
 
-from tests.designs import matched_frame, strata_frame, study_of
+from tests.designs import matched_frame, study_of
 from tests.simulations.command import size_limit
 from tests.simulations.weak_null import Lopsided, WeakDesign, methods
 from toolkit import Analysis, NeymanNull, Study, UnsupportedError
@@ -19,7 +19,7 @@ from toolkit.nulls.weak.pair_minima import minimize_each
 from toolkit.simulation import simulate
 from toolkit.testing import gammas, studies
 from toolkit_balance import CrossFit, Univariate
-from toolkit_models import FogartyHasegawa, Rosenbaum, StratifiedOdds
+from toolkit_models import FogartyHasegawa, Rosenbaum
 
 pytestmark = pytest.mark.filterwarnings("ignore::toolkit.ApproximationWarning")
 
@@ -208,8 +208,6 @@ def test_what_does_not_combine_is_refused(study):
         ).test()
     with pytest.raises(UnsupportedError, match="needs pairs"):
         Analysis(study, Rosenbaum(2), null=NeymanNull(method="program")).test()
-    with pytest.raises(UnsupportedError, match="NeymanNull needs matched sets"):
-        Analysis(study_of(strata_frame()), StratifiedOdds(2), null=NeymanNull()).test()
     with pytest.raises(UnsupportedError, match="studentized"):
         NeymanNull(reference="monte-carlo")
 

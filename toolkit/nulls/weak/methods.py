@@ -10,7 +10,7 @@ from toolkit.interfaces.null import BoundNull
 from toolkit.interfaces.parameters import vary
 from toolkit.nulls.weak.paired_program import margin
 from toolkit.nulls.weak.weak_null import Weighted
-from toolkit.nulls.weak.weights import WeightBox
+from toolkit.nulls.weak.weights import WeakRegion, WeightBox
 from toolkit.program.program import Program
 from toolkit.references.rule import Tail
 from toolkit.references.sided_test import SidedTest
@@ -24,14 +24,16 @@ class ByTStatistic(Weighted):
     draws: int = attrs.field(kw_only=True)
     rng: int = attrs.field(kw_only=True)
 
-    def weights(self, model: SensitivityModel, scores: Floats) -> WeightBox:
+    def weights(self, model: SensitivityModel, scores: Floats) -> WeakRegion:
+        self.study.require_matched('method="studentized"', 'Use method="weighted".')
         box = super().weights(model, scores)
         if self.correction == "monte-carlo":
             remedy = 'Use reference="corrected".'
             self.study.require_matched("The Monte Carlo reference", remedy, pairs=True)
         return box
 
-    def tail(self, box: WeightBox, program: Program) -> Tail:
+    def tail(self, box: WeakRegion, program: Program) -> Tail:
+        assert isinstance(box, WeightBox)
         if self.correction == "monte-carlo":
             return monte_carlo_tail(box.x[0], box.pair_gamma, self.draws, self.rng)
         if self.correction == "normal":
@@ -47,11 +49,11 @@ class ByProgram(Weighted):
     is_studentized: bool = attrs.field(default=False, kw_only=True)
 
     def weights(self, model: SensitivityModel, scores: Floats) -> WeightBox:
-        self.study.require_matched(type(self.null).__name__, "Use SharpNull, with StratifiedOdds.")
         self.study.require_matched('method="program"', 'Use method="weighted".', pairs=True)
-        return WeightBox(self.study, model, scores)
+        return WeightBox(self.study, model, scores, self.shares)
 
-    def tail(self, box: WeightBox, program: Program) -> Tail:
+    def tail(self, box: WeakRegion, program: Program) -> Tail:
+        assert isinstance(box, WeightBox)
         if self.correction == "normal":
             return super().tail(box, program)
         # Near the critical value the correction lowers a deviate by about the skewness.

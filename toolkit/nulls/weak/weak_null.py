@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from toolkit.arrays import Floats
 from toolkit.errors import PluginError, UnsupportedError
@@ -17,7 +19,8 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.nulls.dose import dose_allowance
 from toolkit.nulls.weak.bounds import outcome_bounds
-from toolkit.nulls.weak.weights import WeightBox
+from toolkit.nulls.weak.strata import StrataTerms, is_large
+from toolkit.nulls.weak.weights import WeakRegion, WeightBox
 from toolkit.program.program import Program
 from toolkit.program.region import Region
 from toolkit.program.statistics import cumulants_of, mean_differences, one_per_unit, standardize
@@ -28,6 +31,8 @@ from toolkit.references.sided_test import SidedTest
 from toolkit.references.studentized import StudentizedReference
 from toolkit.study.designs.cumulants import FEWEST_TERMS
 from toolkit.study.study import Study
+
+_FEW_SETS = 5
 
 
 class WeakNull(NullHypothesis):
@@ -41,8 +46,9 @@ class WeakNull(NullHypothesis):
     e = \sum_i \frac{x_i}{n_i p_i}
     $$
 
-    has mean 0 under the null. The test is that of `NeymanNull`, for these scores. It allows for
-    one `unseen` set, and takes a `guard`. A subclass that overrides `statistic` inherits neither.
+    has mean 0 under the null. The test is that of `NeymanNull` for these scores, in strata too. It
+    allows for one `unseen` set, and takes a `guard`. A subclass that overrides `statistic` inherits
+    neither.
     A field named ``bounds`` gives the outcome's range, as in `NeymanNull`.
 
     Examples
@@ -89,6 +95,20 @@ class WeakNull(NullHypothesis):
         possible = [seen + shift for shift in dose_allowance(study, self)]
         return float(np.min(possible)), float(np.max(possible))
 
+    def set_weights(self, study: Study) -> Floats:
+        """Give each set's weight in the average of the sets' mean effects; by default, its size.
+
+        The weights must be the same under every assignment.
+        """
+        return study.sets.sizes.astype(float)
+
+    def predictions(self, study: Study) -> Floats | float:
+        """Give what to take from each unit's score, to lessen the noise; by default, nothing.
+
+        Any values keep the test valid, if a unit's value does not depend on its own treatment.
+        """
+        return 0.0
+
     def guard(self, study: Study) -> NullHypothesis | None:
         """Give another null, such as a sharp case of this one, whose p-value counts if larger.
 
@@ -105,7 +125,7 @@ class WeakNull(NullHypothesis):
 
     def tail(self, program: Program) -> Tail:
         box = program.region
-        if not isinstance(box, WeightBox):
+        if not isinstance(box, WeakRegion):
             raise PluginError(f"{type(self).__name__} has a region of its own, so it needs a tail.")
         return self._method(box.study).tail(box, program)
 
@@ -135,24 +155,43 @@ class Weighted(BoundNull):
     def _own_reference(self) -> Reference:
         return _WeakReference(self.null)
 
-    def weights(self, model: SensitivityModel, scores: Floats) -> WeightBox:
+    @cached_property
+    def shares(self) -> Floats:
+        """Each set's weight in the average, for each of its units."""
+        sets, weights = self.study.sets, np.asarray(self.null.set_weights(self.study), float)
+        if weights.shape != (len(sets),) or not np.all((weights > 0) & (weights < math.inf)):
+            name = type(self.null).__name__
+            raise PluginError(f"{name}.set_weights must give one positive number for each set.")
+        return weights / sets.sizes
+
+    @cached_property
+    def adjusted(self) -> Floats:
+        """The null's scores less its predictions, and weighted for its average."""
+        study, left = self.study, self.statistic - self.null.predictions(self.study)
+        left = one_per_unit(left, len(study), f"{type(self.null).__name__}.predictions")
+        return left * self.shares[study.sets.index]
+
+    def scores(self, model: SensitivityModel, side: int) -> Floats:
+        return side * self.adjusted[None]
+
+    def weights(self, model: SensitivityModel, scores: Floats) -> WeakRegion:
         """Give the region, with the unseen set's range in the units of the standardized scores."""
         study = self.study
-        study.require_matched(type(self.null).__name__, "Use SharpNull, with StratifiedOdds.")
+        kind = WeightBox if study.is_matched.all() else StrataTerms
         if not scores[0].any() or (unseen := checked_unseen(self.null, study)) is None:
-            return WeightBox(study, model, scores)
-        scale = float((scores[0] @ scores[0]) / (scores[0] @ study.sets.centre(self.statistic)))
+            return kind(study, model, scores, self.shares)
+        scale = float((scores[0] @ scores[0]) / (scores[0] @ study.sets.centre(self.adjusted)))
         ends = scale * min(unseen[0], 0.0), scale * max(unseen[1], 0.0)
-        return WeightBox(study, model, scores, (min(ends), max(ends)))
+        return kind(study, model, scores, self.shares, (min(ends), max(ends)))
 
-    def tail(self, box: WeightBox, program: Program) -> Tail:
+    def tail(self, box: WeakRegion, program: Program) -> Tail:
         if self.correction == "normal":
             return StudentizedReference().probability
         return StudentizedReference(box.skewness, box.events(program.two_sided)).probability
 
     def region(self, model: SensitivityModel, scores: Floats) -> Region:
         region = super().region(model, scores)
-        if not self.allows_for_chance and isinstance(region, WeightBox):
+        if not self.allows_for_chance and isinstance(region, WeakRegion):
             region.drop_unseen()
         return region
 
@@ -161,7 +200,7 @@ class Weighted(BoundNull):
         guards = [] if own is None else [own.bind(self.study, self.alternative)]
         is_open = self.correction == "corrected" and self.null.unseen(self.study) is None
         if is_open and test.doubt_under_bias():
-            guards.append(_SameEffectOnAll(self.null).bind(self.study, self.alternative))
+            guards.append(_SameEffectOnAll(self).bind(self.study, self.alternative))
         return guards
 
     def for_estimates(self) -> BoundNull:
@@ -195,6 +234,8 @@ class _WeakReference(Reference):
 
     def diagnose(self, test: SidedTest) -> None:
         study = test.study
+        if doubt := _dominated(study, self.null.set_weights(study)):
+            test.warn(doubt)
         if self._correction != "corrected" and (doubt := test.doubt_under_bias()):
             test.warn(f'{DOUBTFUL}{doubt}. Use reference="corrected".')
         elif test.scores.any() and self.null.unseen(study) is None:
@@ -211,16 +252,34 @@ class _WeakReference(Reference):
 class _SameEffectOnAll(NullHypothesis):
     """The case of a weak null in which every unit's score is fixed."""
 
-    null: WeakNull
+    weak: Weighted
 
     def __repr__(self) -> str:
-        return f"the SharpNull that is one case of {self.null!r}"
+        return f"the SharpNull that is one case of {self.weak.null!r}"
 
     def statistic(self, study: Study) -> Floats:
-        return self.null.statistic(study)
+        return self.weak.adjusted
 
     def bind(self, study: Study, alternative: str) -> BoundNull:
         return BoundNull(self, study, alternative, reference=AccurateReference())
+
+
+def _dominated(study: Study, weights: Floats) -> str | None:
+    """Say so if a few of many sets carry most of the weight. A large stratum bears its own."""
+
+    def share(weights: NDArray[Any]) -> float:
+        return float(np.sort(weights * ~is_large(study))[-_FEW_SETS:].sum() / weights.sum())
+
+    if len(weights) < 6 * _FEW_SETS or share(weights) <= 0.5:
+        return None
+    treated = study.treated_counts
+    others = {"treated": treated, "controls": study.sets.sizes - treated, "sets": 0 * treated + 1}
+    remedy = next(name for name, each in others.items() if share(each) <= 0.5)
+    return (
+        f"{_FEW_SETS} of the {len(weights):,} sets carry {share(weights):.0%} of the weight in "
+        "this average, so the data say little about it, and its interval is wide or infinite. If "
+        f'another average will do, use NeymanNull(weights="{remedy}").'
+    )
 
 
 def checked_unseen(null: WeakNull, study: Study) -> tuple[float, float] | None:

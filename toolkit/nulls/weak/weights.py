@@ -1,6 +1,7 @@
-"""The region of the weak null: inverse-probability weights in a box."""
+"""The region of the weak null in matched sets: inverse-probability weights in a box."""
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,29 @@ from toolkit.study.designs.moments import Moments
 from toolkit.study.study import Study
 
 
-class WeightBox(Region):
+class WeakRegion(Region):
+    """What the weak null's reference asks of a region."""
+
+    study: Study
+
+    @property
+    @abstractmethod
+    def skewness(self) -> float:
+        """An allowance for how negative the skewness of the outcome's excess can be."""
+
+    @abstractmethod
+    def events(self, two_sided: bool) -> float:
+        """How many of the phantom's adverse terms the variance is worth; infinite if it has none.
+
+        It is taken where the excess is least, so that no constraint can change it.
+        """
+
+    @abstractmethod
+    def drop_unseen(self) -> None:
+        """Take the phantom set out again, as a point estimate does."""
+
+
+class WeightBox(WeakRegion):
     """Weights ``w = 1 / (n p)``, with ``p`` the chance of the assignment seen in a set of ``n``.
 
     With ``x`` being ``n`` times a set's treated-minus-control difference in mean scores, and ``w``
@@ -26,6 +49,7 @@ class WeightBox(Region):
 
     `unseen` is the range of the outcome's difference in mean scores in a set that the sample may
     have missed. It adds a phantom set, whose weighted term is the last coordinate of a point.
+    `shares` are what each set's scores were multiplied by, to give it its weight in the average.
     """
 
     def __init__(
@@ -33,6 +57,7 @@ class WeightBox(Region):
         study: Study,
         model: SensitivityModel,
         scores: Floats,
+        shares: Floats,
         unseen: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         self.study, self._model, sizes = study, model, study.sets.sizes
@@ -48,7 +73,7 @@ class WeightBox(Region):
         possible = self._possible_terms(scores)
         x = possible[:, study.singled_out]
         x[np.abs(x) <= 1e-13 * study.sets.max(np.abs(possible))] = 0.0
-        phantom = np.array(unseen) / least.min()
+        phantom = np.array(unseen) * (shares / least).max()
         norms = np.linalg.norm(x * np.sqrt(self.low * self.high), axis=1, keepdims=True)
         norms[0] = np.hypot(norms[0], np.abs(phantom).max())
         norms[norms == 0] = 1.0
@@ -82,15 +107,10 @@ class WeightBox(Region):
         return np.zeros(len(margins))
 
     def drop_unseen(self) -> None:
-        """Take the phantom set out again, as a point estimate does."""
         self._offsets[0] -= self._lows[-1] * self._highs[-1]
         self._lows[-1] = self._highs[-1] = self._slopes[0, -1] = 0.0
 
     def events(self, two_sided: bool) -> float:
-        """How many of the phantom's adverse terms the variance is worth; infinite if it has none.
-
-        It is taken where the excess is least, so that no constraint can change it.
-        """
         sign = -1 if two_sided and self.least_excess(-1).excess[0] < 0 else 1
         adverse = self._lows[-1] if sign > 0 else self._highs[-1]
         return self.least_excess(sign).variance[0] / adverse**2 if adverse else math.inf
@@ -163,9 +183,9 @@ class WeightBox(Region):
 
     @cached_property
     def skewness(self) -> float:
-        """An allowance for how negative the skewness of the outcome's excess can be.
+        """The sum of three parts.
 
-        It has three parts. From bias: a term with mean zero is weighted `low` when positive and
+        From bias: a term with mean zero is weighted `low` when positive and
         `high` when negative. From the design: skewed outcomes skew the difference in means in
         sets larger than pairs. From the effects: a few large ones may go unseen, so no estimate
         will do, and each term is allowed the skewness of an exponential variable, which is 2.

@@ -83,16 +83,9 @@ class Strata(AssignmentDesign):
 
     def redraw(self, study: Units, rng: np.random.Generator, odds: Floats) -> Floats:
         """Treat the units independently, until each stratum has its number of treated."""
-        from scipy.special import expit
-
-        sets, logits = study.sets, np.log(odds)
         # Any factor common to a stratum gives the same law. This one makes its number likely.
-        low, high = -sets.max(logits) - 40, sets.max(-logits) + 40
-        for _ in range(40):
-            shift = (low + high) / 2
-            chances = expit(logits + shift[sets.index])
-            too_many = sets.sum(chances) > study.treated_counts
-            low, high = np.where(too_many, low, shift), np.where(too_many, shift, high)
+        sets = study.sets
+        chances = independent_chances(sets, study.treated_counts, np.log(odds))
         treated = np.zeros(len(odds))
         while len(units := np.flatnonzero((sets.sum(treated) != study.treated_counts)[sets.index])):
             treated[units] = rng.random(len(units)) < chances[units]
@@ -120,6 +113,19 @@ class MatchedSets(Strata):
         with np.errstate(divide="ignore"):
             speed = np.where(has_one_treated, odds, 1 / odds) / rng.standard_exponential(len(odds))
         return 1.0 * ((speed == sets.max(speed)[sets.index]) == has_one_treated)
+
+
+def independent_chances(sets: Sets, treated: Integers, log_odds: Floats) -> Floats:
+    """Shift each set's log odds, so that its units' chances add up to its number of treated."""
+    from scipy.special import expit
+
+    low, high = -sets.max(log_odds) - 40, sets.max(-log_odds) + 40
+    for _ in range(40):
+        shift = (low + high) / 2
+        chances = expit(log_odds + shift[sets.index])
+        too_many = sets.sum(chances) > treated
+        low, high = np.where(too_many, low, shift), np.where(too_many, shift, high)
+    return chances
 
 
 def _count_subsets(study: Units, chosen: Integers, most: int) -> Integers:

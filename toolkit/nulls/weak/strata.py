@@ -1,0 +1,183 @@
+"""The region of the weak null in general strata."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from toolkit.arrays import Booleans, Floats
+from toolkit.errors import UnsupportedError
+from toolkit.interfaces.descriptions import model_at_extreme
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.nulls.weak.arms import Arms, Form
+from toolkit.nulls.weak.weights import WeakRegion
+from toolkit.program.region import Allocation
+from toolkit.study.designs.moments import Moments
+from toolkit.study.designs.two_arms import independent_chances
+from toolkit.study.study import Study
+
+LARGE_ARM = 8
+"""With this many units in each arm, a stratum shows its own variance."""
+
+
+def is_large(study: Study) -> Booleans:
+    treated = study.treated_counts
+    return np.minimum(treated, study.sets.sizes - treated) >= LARGE_ARM
+
+
+class StrataTerms(WeakRegion):
+    """The total of the strata's terms ``X``, over all the odds that a model allows.
+
+    The outcome's variance is that of its linearisation in a large stratum. In a small one it is
+    the chord of ``X^2`` over the term's range. A balance score is known for every unit, and gets a
+    bound on its true variance. Each is bilinear in the arms' factors, so the oracle is exact.
+
+    A point is the units' weights and then their log odds, in the order of `Arms`. `shares` and
+    `unseen` are as in `WeightBox`.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        model: SensitivityModel,
+        scores: Floats,
+        shares: Floats,
+        unseen: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        odds = model.odds_range(study)
+        if odds is None:
+            raise UnsupportedError(
+                "In strata, a weak null needs bounds on each unit's odds, which this "
+                f"{type(model).__name__} lacks. Use StratifiedOdds, or a subclass of OddsBounds."
+            )
+        self.study, self._model, self._y, self._arms = study, model, scores[0], Arms(study, *odds)
+        arms, self._large = self._arms, is_large(study)
+        inverse_chances = arms.inverse_chances()
+        self._growth = np.empty(len(study))
+        self._growth[arms.order] = inverse_chances.sum(axis=0) / self._at_random[arms.order]
+
+        term, variance, f = self._outcome(shares)
+        phantom = np.array(unseen) * (shares * study.sets.max(inverse_chances.max(axis=0))).max()
+        norm = math.sqrt(arms.value(variance, f).sum() + np.abs(phantom).max() ** 2) or 1.0
+        self._term, self._variance = arms.scaled(term, 1 / norm), arms.scaled(variance, norm**-2)
+        self._phantom = phantom / norm
+        self._balance = scores[1:] / np.sqrt(self._squares(scores[1:]) @ self._growth)[:, None]
+        self._ordered = self._balance[:, arms.order]
+
+    @cached_property
+    def _at_random(self) -> Floats:
+        n, m = self.study.sets.sizes, self.study.treated_counts
+        return (n * n / (m * (n - m)))[self.study.sets.index]
+
+    def _squares(self, rows: Floats) -> Floats:
+        """What each unit adds to the variance of a row's total of terms, without bias."""
+        sizes = self.study.sets.sizes[self.study.sets.index]
+        return rows**2 * self._at_random * sizes / (sizes - 1)
+
+    def _outcome(self, shares: Floats) -> tuple[Form, Form, Floats]:
+        """The outcome's term and variance, made for the side that the data favour."""
+        arms, y, k = self._arms, self._y, np.zeros(len(shares))
+        plain = arms.term(y, k)
+        self._side = side = 1.0 if arms.value(plain, arms.middle).sum() >= 0 else -1.0
+        ends = arms.least(plain), arms.least(arms.scaled(plain, -1))
+        low, high = (arms.value(plain, f) for f in ends)
+        chord = arms.scaled(plain, low + high)
+        variance = arms.scaled(chord._replace(constant=chord.constant - low * high), ~self._large)
+        f = ends[side < 0]
+        if self._large.any():
+            k, f = _best_offset(arms, side * y, shares * self._large)
+            own = arms.linearised_variance(side * y, k, f)
+            variance = variance.plus(arms.scaled(own, self._large))
+        return arms.term(y, side * k), variance, f
+
+    def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
+        arms, (low, high) = self._arms, self._phantom
+        form = arms.scaled(self._term, a[0]).plus(arms.scaled(self._variance, -b[0]))
+        if a[1:].any():
+            form = form.plus(arms.term(a[1:] @ self._balance, np.zeros(len(arms.m))))
+        f, unseen = arms.least(form), low if a[0] >= b[0] * (low + high) else high
+        weights, variance = arms.weights(f), np.ones(len(a))
+        variance[0] = max(arms.value(self._variance, f).sum(), 0.0) + unseen**2
+        excess = np.append(arms.value(self._term, f).sum() + unseen, self._ordered @ weights)
+        point = np.append(weights, np.where(arms.is_treated, -1, 1) * np.log(f))
+        found = Allocation(point, excess, variance)
+        return found, found.value(a, b)
+
+    def probabilities(self, point: Floats) -> Floats:
+        """Those of independent units with these odds, of which the right number are expected."""
+        log_odds = np.empty(len(self.study))
+        log_odds[self._arms.order] = point[len(self.study) :]
+        return independent_chances(self.study.sets, self.study.treated_counts, log_odds)
+
+    def joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
+        excess = rows[:, self._arms.order] @ point[: len(study)]
+        covariance = (rows * self._squares(np.ones(len(study))) * self._growth) @ rows.T
+        # A margin is in units of the scores' average growth.
+        unit = np.mean(np.diag(covariance) / np.sqrt(self._squares(rows).sum(axis=1)))
+        return Moments(excess / unit, covariance / unit**2)
+
+    def absorb_margins(self, limits: Floats, margins: Floats) -> Floats:
+        """A margin must grow with the weights, as a term's range does."""
+        shares = np.divide(margins, limits, out=np.zeros(len(limits)), where=margins > 0)
+        growth = 1 / np.sqrt(self._squares(self._balance).sum(axis=1))
+        self._balance = self._balance / (1 - shares + shares * growth)[:, None]
+        self._ordered = self._balance[:, self._arms.order]
+        return np.zeros(len(margins))
+
+    def drop_unseen(self) -> None:
+        self._phantom = np.zeros(2)
+
+    def events(self, two_sided: bool) -> float:
+        sign = self._side if two_sided else 1.0
+        if not (adverse := self._phantom[int(sign < 0)]):
+            return math.inf
+        a = sign * np.eye(1, 1 + len(self._balance))[0]
+        return self.support(a, 0 * a, 0.0)[0].variance[0] / adverse**2
+
+    @cached_property
+    def skewness(self) -> float:
+        """That of inverse weighting if no effect varied, and an allowance for effects that do."""
+        terms, own = np.where(self._large, self._arms.m, 1).sum(), 0.0
+        if self._y.any() and (
+            found := model_at_extreme(self._model, self.study, self._side * self._y)
+        ):
+            draws, chances = found
+            spread = chances * np.where((draws.drawn == 1)[draws.sets.index], 1, 1 - chances)
+            weighted = draws._replace(values=draws.values / spread.clip(min=1e-12))
+            own = abs(weighted.cumulants(chances, math.inf).skewness)
+        return own + 2 / math.sqrt(terms)
+
+
+def _best_offset(arms: Arms, y: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """The common ``k``, times `shares`, at which the least total is greatest; and its factors.
+
+    That total is concave and piecewise linear in ``k``, so tangents meet at its peak. It is taken
+    relative to the middle of the model, or a model with little room would let ``k`` run away.
+    """
+    per_unit, middle = shares * arms.c, arms.ratio(arms.middle)
+
+    def tangent(k: float) -> tuple[float, float, Floats]:
+        """The line's height at 0, its slope, and the factors."""
+        term = arms.term(y, k * shares)
+        f = arms.least(term)
+        slope = per_unit @ (middle - arms.ratio(f))
+        return arms.value(term, f).sum() - k * per_unit @ (1 - middle) - k * slope, slope, f
+
+    k, step = 0.0, np.abs(y[(shares > 0)[arms.strata.index]]).mean() / shares.max() or 1.0
+    near = far = tangent(k)
+    if abs(near[1]) <= 1e-12 * per_unit @ middle:
+        return 0 * shares, near[2]
+    while far[1] * near[1] > 0:
+        k, step, near = k + math.copysign(step, near[1]), 2 * step, far
+        far = tangent(k)
+    for _ in range(100):
+        k = (far[0] - near[0]) / (near[1] - far[1])
+        new = tangent(k)
+        if near[0] - new[0] + k * (near[1] - new[1]) <= 1e-13 * (
+            abs(new[0]) + abs(k) * per_unit.sum()
+        ):
+            break
+        near, far = (new, far) if new[1] * near[1] > 0 else (near, new)
+    # Both sides of the peak are least there. Their blend keeps the variance continuous.
+    share = near[1] / (near[1] - far[1])
+    return k * shares, near[2] + share * (far[2] - near[2])
