@@ -125,7 +125,9 @@ class Sequential(BalanceConstraint):
                 MatcherWarning,
             )
         values = self._score(study, x, steps[study.sets.index])
-        return [BalanceScore("sequential", values, self.level, learned=True, caveat=caveat)]
+        return [
+            BalanceScore("sequential", values, self.level, learned=True, caveat=caveat, steps=steps)
+        ]
 
     def _score(self, study: Study, x: Any, steps: Integers) -> Floats:
         # Units with equal covariates share a profile, and so their noise and their prediction.

@@ -26,6 +26,9 @@ from tests.simulations.sequential import blocked, paper_frame, true_deviate
 from toolkit import (
     Analysis,
     AssignmentDesign,
+    BalanceConstraint,
+    BalanceScore,
+    ConformanceError,
     DataError,
     DataWarning,
     NeymanNull,
@@ -36,7 +39,7 @@ from toolkit import (
     silenced,
 )
 from toolkit.matching import block, full_match, pair_match
-from toolkit.testing import gammas, studies
+from toolkit.testing import check_constraint, gammas, studies
 from toolkit_balance import Calibrated, Hotelling, Sequential
 from toolkit_balance.folds import assign_folds
 from toolkit_balance.kernel import kernel_ridge
@@ -332,3 +335,48 @@ def test_a_learner_that_lacks_units_is_told_to_take_fewer_steps():
     with pytest.raises(ValueError, match="lower steps"):
         score_of(BLOCKS, KNeighborsClassifier(60))
     assert score_of(BLOCKS, KNeighborsClassifier(60), steps=3).any()
+
+
+@pytest.mark.parametrize("learner", [None, LEARNERS["classifier"]])
+def test_it_passes_the_checks_of_an_analysis(learner):
+    balance = Sequential(NAMES, learner, steps=5)
+    assert "Sequential" in str(
+        Analysis(study_of(BLOCKS), StratifiedOdds(3), balance=balance).check()
+    )
+
+
+@pytest.mark.parametrize(("model", "design"), [(Rosenbaum, "pairs"), (StratifiedOdds, "strata")])
+def test_it_passes_the_checks_on_random_studies(model, design):
+    check_constraint(Sequential(["x1", "x2", "x3"], steps=3), model, design=design, examples=3)
+
+
+class ReadsItsOwnPart(Sequential):
+    def _predict(self, study, x, seen, part, unknown):
+        return super()._predict(study, x, seen | part, np.zeros_like(part), unknown)
+
+
+class ReadsLaterParts(Sequential):
+    def _predict(self, study, x, seen, part, unknown):
+        return super()._predict(study, x, ~part, part, unknown)
+
+
+class WeighsWithHindsight(Sequential):
+    def _score(self, study, x, steps):
+        values = super()._score(study, x, steps)
+        return values * np.exp(np.bincount(steps, values * study.treatment) / 10)[steps]
+
+
+@pytest.mark.parametrize("leaky", [ReadsItsOwnPart, ReadsLaterParts, WeighsWithHindsight])
+def test_the_checks_catch_a_sequence_that_looks_ahead(leaky):
+    with pytest.raises(ConformanceError, match="depends on the treatments"):
+        Analysis(study_of(BLOCKS), StratifiedOdds(3), balance=leaky(NAMES, LINEAR, steps=4)).check()
+
+
+@pytest.mark.parametrize(("steps", "learned"), [([0, 1], True), (np.arange(40), False)])
+def test_steps_need_one_number_a_set_and_a_learned_score(steps, learned):
+    class Stepped(BalanceConstraint):
+        def statistics(self, study):
+            return [BalanceScore("x", study.column("x"), 0.005, learned=learned, steps=steps)]
+
+    with pytest.raises((ConformanceError, ValueError), match="steps"):
+        Analysis(study_of(BLOCKS), StratifiedOdds(3), balance=Stepped()).check()

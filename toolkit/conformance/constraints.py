@@ -1,6 +1,6 @@
 """What the scores of a balance constraint must satisfy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import attrs
@@ -31,13 +31,14 @@ def check_scores(constraint: BalanceConstraint, study: Study) -> None:
     check_overrides(constraint, lambda spy: spy.parts(study))
     parts = _single_scores(constraint, study)
     # Scores that test the same sets share a rewritten study, and so its fits.
-    groups: dict[bytes, list[BalanceScore]] = {}
+    groups: dict[tuple[bytes, bytes], list[BalanceScore]] = {}
     for part in parts:
         for score in part.scores:
-            groups.setdefault(_tested(study, part, score).tobytes(), []).append(score)
+            for fixed, unread in _promises(study, part, score):
+                groups.setdefault((fixed.tobytes(), unread.tobytes()), []).append(score)
     for key, scores in groups.items():
-        sets = np.frombuffer(key, dtype=bool)
-        cause = dependence(partial(_recur, constraint, scores, sets), study, sets)
+        fixed, unread = (np.frombuffer(sets, dtype=bool) for sets in key)
+        cause = dependence(partial(_recur, constraint, scores, fixed), study, unread)
         subject = f"The score {' or '.join(repr(score.name) for score in scores[:5])}"
         require(cause is None, f"{subject} {_ADVICE.get(cause or '')}")
     _check_order(constraint, study, _scores_of(parts))
@@ -58,9 +59,18 @@ def _single_scores(constraint: BalanceConstraint, study: Study) -> list[Part]:
     ]
 
 
-def _tested(study: Study, part: Part, score: BalanceScore) -> Booleans:
+def _promises(study: Study, part: Part, score: BalanceScore) -> Iterator[tuple[Booleans, Booleans]]:
+    """Give pairs of masks: the score in the first sets must ignore what happened in the second."""
     sets = np.ones(len(study.sets), dtype=bool) if part.sets is None else np.asarray(part.sets)
-    return sets & study.sets.max(score.values != 0) if score.learned else sets
+    if score.steps is None:
+        tested = sets & study.sets.max(score.values != 0) if score.learned else sets
+        yield tested, tested
+        return
+    steps = np.asarray(score.steps)
+    require(steps.shape == sets.shape, f"The steps of {score.name!r} must be one number a set.")
+    for step in np.unique(steps[sets]):
+        # Earlier steps are compared too, or a change in this one's scale would go unseen.
+        yield sets & (steps <= step), sets & (steps >= step)
 
 
 def _recur(

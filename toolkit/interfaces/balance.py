@@ -41,6 +41,9 @@ class BalanceScore:
         `level`, which ``adjust="scaled"`` can then not rescale.
     caveat : str, optional
         Why the test is only approximate, if it is. Results carry this sentence.
+    steps : ndarray of int, optional
+        For a `learned` score that is built in sequence, each set's step. A set's values may then
+        depend on the treatments of earlier steps, and `Analysis.check` tests for any other.
 
     Examples
     --------
@@ -63,8 +66,11 @@ class BalanceScore:
         default=None, validator=attrs.validators.optional(validators.finite), kw_only=True
     )
     caveat: str | None = attrs.field(default=None, kw_only=True)
+    steps: Any = attrs.field(default=None, repr=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        if self.steps is not None and not self.learned:
+            raise ValueError("A score with steps depends on some treatments. Give learned=True.")
         if SIGNS[self.alternative] and self.is_joint:
             raise ValueError("A joint test has no sides. Give each one-sided score its own test.")
         if SIGNS[self.alternative] and self.level >= 0.5:
