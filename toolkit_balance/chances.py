@@ -11,8 +11,15 @@ def chance_of_treatment(study: Study, propensity: NDArray[np.float64]) -> NDArra
 
     In a matched set this is exact. In a larger stratum the log odds are shifted by a constant
     until the chances add up to that number. That is an approximation, but any function of the
-    covariates and the counts is a valid balance score.
+    covariates and the counts is a valid balance score. A cluster takes its units' mean propensity.
     """
+    if clusters := study.clusters:
+        propensity_odds(propensity)  # A mean could hide values that are no propensities.
+        chances = chance_of_treatment(clusters.study, clusters.mean(propensity))
+        return clusters.to_units(chances)
+    if not study.assignment_design.two_armed:  # Its number treated need not be fixed.
+        odds = propensity_odds(propensity)
+        return odds / (1 + odds)
     sets, odds = study.sets, propensity_odds(propensity)
     singled_out = odds**study.signs
     chances = study.chance_of_treatment(singled_out / sets.sum(singled_out)[sets.index])

@@ -232,6 +232,8 @@ class Split(_Folded):
 
     def _score(self, study: Study, propensity: Floats) -> Floats:
         chances = chance_of_treatment(study, propensity)
+        if not study.assignment_design.two_armed:
+            return chances
         singled_out = study.chance_of_treatment(chances)
         return np.where(study.is_matched[study.sets.index], singled_out, chances)
 

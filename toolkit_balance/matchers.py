@@ -20,7 +20,8 @@ def looks_matched(study: Study) -> bool:
     """
     from scipy.special import bdtrc
 
-    sizes = study.sets.sizes
-    blocks = len(sizes) + round(study.left_out.get("in sets with one arm", 0) / sizes.mean())
+    lost = round(study.left_out.get("in sets with one arm", 0) / study.sets.sizes.mean())
+    study = study.clusters.study if study.clusters else study
+    sizes, blocks = study.sets.sizes, len(study.sets) + lost
     most = np.where(sizes == 3, 0.85, 0.7).mean()
     return bool(bdtrc(study.is_matched.sum() - 1, blocks, most) < _CHANCE)

@@ -61,7 +61,7 @@ class BiasQuantile(SensitivityModel):
     2.3
     """
 
-    couples_sets = True
+    couples_sets = takes_clusters = True
 
     gamma: float = parameter(low=1)
     unbounded: int = parameter(low=0, integer=True, default=0)

@@ -51,6 +51,8 @@ class CovariateAdaptive(OddsBounds):
     0.1
     """
 
+    takes_clusters = True
+
     gamma: float = parameter(low=1)
     propensity: Any = attrs.field(  # type: ignore[misc]
         converter=validators.as_copy,

@@ -47,7 +47,7 @@ class Divergence(SensitivityModel):
     0.066
     """
 
-    couples_sets = True
+    couples_sets = takes_clusters = True
 
     radius: float = parameter(low=0)
     kind: str = attrs.field(default="kl", validator=validators.one_of("kl", "chi2"))

@@ -62,6 +62,8 @@ class FogartyHasegawa(SensitivityModel):
     rejected
     """
 
+    takes_clusters = True
+
     gamma: float = parameter(low=1)
     gamma_bar: float = parameter(low=1)
     beta: float = attrs.field(default=0.005)

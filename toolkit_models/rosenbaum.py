@@ -51,7 +51,7 @@ class Rosenbaum(SensitivityModel):
     (0.028, 0.262)
     """
 
-    couples_sets = False
+    couples_sets, takes_clusters = False, True
 
     gamma: float = parameter(low=1)
 

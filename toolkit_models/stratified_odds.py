@@ -54,7 +54,7 @@ class StratifiedOdds(Rosenbaum):
     ('approximate', 3.2)
     """
 
-    couples_sets = False
+    couples_sets, takes_clusters = False, True
 
     def probability_range(self, study: Study) -> tuple[Floats, Floats]:
         """The observed assignment is least likely if its controls are favoured, and most if not."""

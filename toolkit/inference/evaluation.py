@@ -12,6 +12,7 @@ from toolkit.interfaces.null import BoundNull
 from toolkit.program.balance_tests import Imposed, ImposedCone
 from toolkit.program.program import Status, deviate
 from toolkit.references.evidence import Evidence, by_size
+from toolkit.study.designs.clusters import assigned
 
 
 def evaluate(testers: Sequence[Tester], model: SensitivityModel, null: BoundNull) -> Result:
@@ -47,8 +48,9 @@ def _evaluate_part(tester: Tester, model: SensitivityModel, null: BoundNull) -> 
     lower, upper = float(solution.lower), solution.upper
     if found.rule.sides == 2:  # Sides that are tested apart can both have a negative deviate.
         lower, upper = max(lower, 0.0), max(upper, 0.0)
-    chances = found.chances()
-    is_dose = not study.assignment_design.two_armed  # Its mean need not lie between 0 and 1.
+    chances = found.chances()[study.clusters.index if study.clusters else slice(None)]
+    # A dose's mean need not lie between 0 and 1.
+    is_dose = not assigned(study).assignment_design.two_armed
     return Result(
         pvalue=found.pvalue,
         conditional_pvalue=found.rule.conditional(found.tail),

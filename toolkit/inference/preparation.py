@@ -11,6 +11,7 @@ from toolkit.errors import DataWarning, PluginError, UnsupportedError, warn
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.program.balance_tests import BalanceTest, HotellingTest
 from toolkit.program.program import SIGNS
+from toolkit.study.designs.clusters import assigned, totalled
 from toolkit.study.roles import refuse_disguised
 from toolkit.study.study import Study
 
@@ -99,7 +100,8 @@ def _prepared(whole: Study, part: Part, count: int = 1) -> PreparedPart:
         columns = score.columns(whole)
         for name, values in columns.items():
             refuse_disguised(whole, values, f"The balance score {name!r}")
-        test = _test(study, score, {name: values[units] for name, values in columns.items()})
+        own = {name: totalled(study, values[units]) for name, values in columns.items()}
+        test = _test(assigned(study), score, own)
         if test:
             tests.append(attrs.evolve(test, widened=score.limit) if score.limit else test)
         # Whether a learned score is constant depends on the treatments, so its level is spent.

@@ -25,6 +25,7 @@ from toolkit.references.rule import PValueRule
 from toolkit.references.sided_test import SidedTest
 from toolkit.solvers.auto import Auto
 from toolkit.solvers.solver import Solver
+from toolkit.study.designs.clusters import assigned, totalled
 from toolkit.study.designs.cumulants import Cumulants
 
 _Value = TypeVar("_Value")
@@ -99,12 +100,14 @@ class Tester:
 
     def pose(self, model: SensitivityModel, null: BoundNull, side: int) -> SidedTest:
         """Pose the test of one side or, with a `side` of 0, of both at once."""
-        here, study = self.bound_here(null), self.part.study
+        here, study = self.bound_here(null), assigned(self.part.study)
 
         def score() -> tuple[Floats, list[Cumulants]]:
-            rows = [standardize(study, row) for row in here.scores(model, side or 1)]
+            given = here.scores(model, side or 1)
+            rows = [standardize(study, totalled(self.part.study, row)) for row in given]
             return np.array(rows), [cumulants_of(study, row) for row in rows]
 
+        here.study_for(model)  # A design is refused before any score can stumble on it.
         sources = (here, model if here.is_aimed else None)
         return self._posed(model, here, side, *self._remembered(side or 1, sources, score))
 
@@ -148,7 +151,7 @@ class Tester:
 
     def _unscored(self, model: SensitivityModel, null: BoundNull) -> SidedTest:
         """With no outcome, only feasibility is in question."""
-        nothing = np.zeros((1, len(self.part.study)))
+        nothing = np.zeros((1, len(assigned(self.part.study))))
         return self._posed(model, self.bound_here(null), 0, nothing, [Cumulants()])
 
     def _posed(
@@ -173,7 +176,7 @@ class Tester:
         level = part.level if self._adjust else 0.0
         tails = 1 if SIGNS[null.alternative] else 2
         return SidedTest(
-            study=part.study,
+            study=assigned(part.study),
             scores=scores,
             cumulants=cumulants,
             side=side,

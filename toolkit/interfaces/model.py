@@ -72,10 +72,18 @@ class SensitivityModel(ABC):  # noqa: B024 (any one of three methods makes a mod
     It is false in a subclass that describes the model anew, unless that declares it again.
     """
 
+    takes_clusters: ClassVar[bool] = False
+    """Whether it may be shown a study whose units are clusters, and so bound the bias of those.
+
+    That study has only the columns that are constant within clusters. Like `any_design`, which
+    implies it, this is false in a subclass that describes the model anew.
+    """
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if replaced_since(cls, "any_design", *_DESCRIPTIONS):
-            cls.any_design = False
+        for ability in ("any_design", "takes_clusters"):
+            if replaced_since(cls, ability, *_DESCRIPTIONS):
+                setattr(cls, ability, False)
         kind: Any = cls
         if replaced_since(cls, "odds_range", *_DESCRIPTIONS):
             kind.odds_range = SensitivityModel.odds_range
@@ -206,6 +214,10 @@ class Intersection(SensitivityModel):
     @property
     def uses_outcomes(self) -> bool:  # type: ignore[override]
         return any(part.uses_outcomes for part in self.parts)
+
+    @property
+    def takes_clusters(self) -> bool:  # type: ignore[override]
+        return all(part.takes_clusters for part in self.parts)
 
     def component_models(self) -> Sequence[SensitivityModel]:
         return self.parts

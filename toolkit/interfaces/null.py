@@ -23,6 +23,7 @@ from toolkit.references.reference import DOUBTFUL, Reference
 from toolkit.references.rule import Tail, normal_tail
 from toolkit.references.sided_test import SidedTest
 from toolkit.solvers.solver import Solver
+from toolkit.study.designs.clusters import assigned
 from toolkit.study.study import Study
 from toolkit.validators import check_choice
 
@@ -69,6 +70,12 @@ class NullHypothesis(ABC):
     any_design: ClassVar[bool] = False
     """Whether a null that is not sharp holds on designs other than matched sets and strata."""
 
+    takes_clusters: ClassVar[bool] = False
+    """Whether a null that is not sharp holds for clusters. Its `region` is then of their totals.
+
+    It is false in a subclass that overrides `region`, `tail` or `bind`, unless declared again.
+    """
+
     tail_method: str = "auto"
     """The ``tail`` option of `SharpNull`, for a sharp null."""
 
@@ -77,6 +84,8 @@ class NullHypothesis(ABC):
         for ability in ("is_sharp", "any_design"):
             if replaced_since(cls, ability, "region", "tail"):
                 setattr(cls, ability, False)
+        if replaced_since(cls, "takes_clusters", "region", "tail", "bind"):
+            cls.takes_clusters = False
 
     @abstractmethod
     def statistic(self, study: Study) -> Floats:
@@ -200,13 +209,15 @@ class BoundNull:
         return self.statistic
 
     def study_for(self, model: SensitivityModel) -> Study:
-        """The study to show a model. Its outcome is `responses`, if the model uses outcomes."""
+        """The study to show a model, with one unit a cluster if clusters were assigned.
+
+        Its outcome is `responses`, if the model uses outcomes.
+        """
         if not self.study.assignment_design.two_armed:
-            nulls_own = self.null.is_sharp or self.null.any_design
-            if not (nulls_own and model.any_design):
-                name = type(model if nulls_own else self.null).__name__
-                self.study.require_matched(name, "")
-        return self._adjusted if model.uses_outcomes else self.study
+            for plug_in in [model] if self.null.is_sharp else [self.null, model]:
+                if not (plug_in.any_design or (self.study.clusters and plug_in.takes_clusters)):
+                    self.study.require_matched(type(plug_in).__name__, "")
+        return assigned(self._adjusted if model.uses_outcomes else self.study)
 
     @cached_property
     def _adjusted(self) -> Study:
@@ -218,7 +229,10 @@ class BoundNull:
         return attrs.evolve(self.study, outcome=read_only(np.array(self.responses())))
 
     def region(self, model: SensitivityModel, scores: Floats) -> Region:
-        """Give the moments that the totals of these standardized scores could have."""
+        """Give the moments that the totals of these standardized scores could have.
+
+        A row has one score for each unit of `study_for`.
+        """
         region = self.null.region(self.study_for(model), model, scores)
         if not isinstance(region, Region):
             raise PluginError(
@@ -254,7 +268,7 @@ class BoundNull:
             meaning = "the difference in risks" + (" for each unit of dose" if dose else "")
             remedy = (
                 f"Use null=NeymanNull({dose}), whose effect is {meaning}."
-                if self.study.assignment_design.two_armed
+                if assigned(self.study).assignment_design.two_armed
                 else "Report the test of no effect."
             )
             return (

@@ -101,6 +101,10 @@ def _effect(study: Study, y: Floats, known: Booleans) -> float:
 
 def _folds(study: Study, values: Floats, seed: int) -> Integers:
     """Deal whole sets to the folds at random, but unit by unit where one would fill a fold."""
+    if clusters := study.clusters:  # A cluster is never divided.
+        order = np.lexsort([*values.T, clusters.index])
+        last = order[np.cumsum(clusters.sizes) - 1]
+        return _folds(clusters.study, values[last], seed)[clusters.index]
     sets, rng = study.sets, np.random.default_rng(seed)
     is_split = (_FOLDS * sets.sizes > len(study)) & (sets.sizes > 2 * _FOLDS)
     # Sorting first keeps the order of the rows and the names of the sets out of the deal.

@@ -9,8 +9,9 @@ from toolkit import validators
 from toolkit.arrays import Floats
 from toolkit.errors import DataError, UnsupportedError
 from toolkit.interfaces.parameters import vary
-from toolkit.program.statistics import mean_differences
+from toolkit.nulls.weak.clusters import arm_differences
 from toolkit.references.studentized import student_tail
+from toolkit.study.designs.clusters import assigned, totalled
 from toolkit.study.study import Study
 
 # A direction is read from the data only if the wrong one would be this unlikely.
@@ -76,7 +77,7 @@ def dose_allowance(study: Study, null: Any) -> list[Floats | float]:
     if np.ptp(dose[study.treatment]) == np.ptp(dose[~study.treatment]) == 0:
         return [0.0]
     slope = -null.effect if getattr(null, "direction", None) == "falls" else null.effect
-    seen = mean_differences(study, dose)
+    seen = arm_differences(study, dose)
     return [slope * (seen - other) for other in (-np.ptp(dose), np.ptp(dose))]
 
 
@@ -85,6 +86,7 @@ def _differences(study: Study, dose: Floats) -> Floats:
 
     There is one for each matched set, and one for each unit of a larger stratum.
     """
+    study, dose = assigned(study), totalled(study, dose)
     sets = study.sets
     terms = sets.centre(dose) * sets.centre(study.treatment.astype(float))
     return np.append(sets.sum(terms)[study.is_matched], terms[~study.is_matched[sets.index]])

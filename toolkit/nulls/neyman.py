@@ -44,7 +44,8 @@ class NeymanNull(WeakNull):
     has mean 0 under the null, and the test divides it by a conservative standard error. In matched
     sets it uses of the model only each set's `probability_range`, which is conservative for a model
     that couples the sets. In general strata it weights each unit, and needs a model of the units'
-    odds. That extension is ours, and is not peer reviewed.
+    odds. With clusters it tests their totals, and the average is still over units. These two
+    extensions are ours, and are not peer reviewed.
 
     Parameters
     ----------
@@ -103,6 +104,8 @@ class NeymanNull(WeakNull):
     0.04
     """
 
+    takes_clusters = True
+
     effect: float = attrs.field(default=0.0, validator=validators.finite)
     method: str = attrs.field(
         default="weighted", validator=validators.one_of("weighted", "studentized", "program")
@@ -146,10 +149,16 @@ class NeymanNull(WeakNull):
         return SharpNull(self.effect, dose=self.dose, direction=self.direction).statistic(study)
 
     def set_weights(self, study: Study) -> Floats:
-        n, m = study.sets.sizes.astype(float), study.treated_counts
-        return {"units": n, "treated": 1.0 * m, "controls": n - m, "sets": np.ones(len(n))}[
-            self.weights
-        ]
+        n = study.sets.sizes.astype(float)
+        if self.weights in ("units", "sets"):
+            return n if self.weights == "units" else np.ones(len(n))
+        if study.clusters:
+            raise UnsupportedError(
+                f'With clusters, weights="{self.weights}" would depend on the assignment. Use '
+                '"units" or "sets".'
+            )
+        m = study.treated_counts.astype(float)
+        return m if self.weights == "treated" else n - m
 
     def predictions(self, study: Study) -> Floats | float:
         if not self.covariates:

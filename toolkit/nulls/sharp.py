@@ -21,6 +21,7 @@ from toolkit.reprs import brief_repr
 from toolkit.scores.choice import Scores, as_score, check_scores, checked_aim, checked_values
 from toolkit.scores.huber import Huber
 from toolkit.scores.score import Score
+from toolkit.study.designs.clusters import totalled
 from toolkit.study.study import Study
 
 
@@ -193,7 +194,9 @@ class _Scored(BoundNull):
             return super().scores(model, side)
         null, study = self.null, self.study_for(model)
         turn = -1 if null.direction == "falls" else 1
-        aimed = checked_aim(_score(null), turn * self.statistic, study, model, turn * side)
+        values = totalled(self.study, turn * self.statistic)
+        aimed = checked_aim(_score(null), values, study, model, turn * side)
+        aimed = self.study.clusters.to_units(aimed) if self.study.clusters else aimed
         return (aimed * _inside(null, self.study))[None]
 
     def responses(self) -> Floats:

@@ -1,7 +1,7 @@
 """From a table and each row's set to the units of a study. Every constructor ends here."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -13,6 +13,7 @@ from toolkit.reading import selection
 from toolkit.reading.audits.mislabelling import suspect_labels
 from toolkit.reading.audits.repeats import suspect_reuse
 from toolkit.reading.audits.stacks import suspect_stack
+from toolkit.reading.clusters import check_clusters, suspect_clusters
 from toolkit.reading.columns.frequencies import read_frequencies
 from toolkit.reading.columns.set_labels import read_sets, set_columns
 from toolkit.reading.columns.table import Table
@@ -31,10 +32,15 @@ class Enrolment:
     unit: str | None = None
     drop_missing: bool | str | Sequence[str] = False
     frequency: str | None = None
+    cluster: str | None = None
+
+    has_arms: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         for name in (self.treatment, self.outcome):
             self.table.series(name)
+        if not (self.cluster is None or np.isscalar(self.cluster)):
+            raise TypeError(f"cluster must be the name of one column; got {self.cluster!r:.80}.")
         if self.unit is not None and self.frequency is not None:
             raise ValueError("With frequency a row is several units, so leave out unit.")
 
@@ -81,26 +87,30 @@ class Enrolment:
         if self.drop_missing:
             absent = np.any([table.missing(name, rows) for name in self._required()], axis=0)
             rows, left_out["with a missing value"] = rows[~absent], int(absent.sum())
-        is_treated = self.arms(rows)
+        is_treated = self.arms_in_sets(rows, codes[rows])
+        if self.cluster is not None:
+            check_clusters(table, self.cluster, rows, codes[rows], is_treated)
         usable = selection.in_two_armed_set(codes[rows], is_treated)
-        left_out["in sets with one arm"] = int((~usable).sum())
+        left_out[f"in sets with one {'arm' if self.has_arms else 'dose'}"] = int((~usable).sum())
         left_out = {reason: count for reason, count in left_out.items() if count}
         reasons = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
         if not usable.any():
+            wanted = "both a treated unit and a control" if self.has_arms else "two different doses"
             raise DataError(
-                "No set has both a treated unit and a control, so nothing remains to analyse "
+                f"No set has {wanted}, so nothing remains to analyse "
                 f"({len(table)} rows: {reasons or 'the table is empty'})."
             )
-        lost = _lost_arms(counts[rows], is_treated, usable)
+        lost = _lost_arms(counts[rows], is_treated, usable) if self.has_arms else ""
         if self.unit is not None:
             selection.refuse_repeated_units(table, self.unit, rows)
         order = np.flatnonzero(usable)[np.argsort(codes[rows[usable]], kind="stable")]
         total = len(order) + sum(left_out.values())
         roles = {self.treatment: "treatment", self.outcome: "outcome"}
         if self.frequency is not None:
-            selection.refuse_counts_of_sets(
-                codes[rows[order]], is_treated[order], counts[rows[order]]
-            )
+            if self.cluster is None:
+                selection.refuse_counts_of_sets(
+                    codes[rows[order]], is_treated[order], counts[rows[order]]
+                )
             order = np.repeat(order, counts[rows[order]])
             roles[self.frequency] = "count of treatments and outcomes"
         rows = rows[order]
@@ -129,7 +139,12 @@ class Enrolment:
         unchecked = not may_repeat and self.unit is None and self.frequency is None
         if unchecked and (doubt := suspect_reuse(roster)):
             warn(doubt, DataWarning)
+        elif self.has_arms and self.cluster is None and (doubt := suspect_clusters(roster)):
+            warn(f"{doubt} Otherwise p-values can be far too small.", DataWarning)
         return roster
+
+    def arms_in_sets(self, rows: Integers, codes: Integers) -> Booleans:
+        return self.arms(rows)
 
     def arms(self, rows: Integers) -> Booleans:
         """Whether each of these rows is treated."""
@@ -141,6 +156,15 @@ class Enrolment:
     def _required(self) -> tuple[str, ...]:
         others = () if self.drop_missing is True else as_names(self.drop_missing)
         return (self.treatment, self.outcome, *others)
+
+
+class DoseEnrolment(Enrolment):
+    """The same where the treatment is a dose. Doses above their set's mean stand for an arm."""
+
+    has_arms = False
+
+    def arms_in_sets(self, rows: Integers, codes: Integers) -> Booleans:
+        return selection.above_set_mean(codes, self.table.numbers(self.treatment, rows))
 
 
 def _lost_arms(counts: Integers, is_treated: Booleans, usable: Booleans) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from toolkit.arrays import Booleans, Integers
+from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.errors import DataError, first_few
 from toolkit.reading.columns.cells import as_text
 from toolkit.reading.columns.table import Table
@@ -40,6 +40,14 @@ def read_treatment(
 def _spell_arm(label: object) -> str:
     text = as_text(label)
     return _BINARY.get(text.lower(), text)
+
+
+def above_set_mean(codes: Integers, doses: Floats) -> Booleans:
+    """Which doses exceed their set's mean. Rounding, which turns on their order, has no say."""
+    least = np.full(codes.max(initial=0) + 1, np.inf)
+    np.minimum.at(least, codes, doses)
+    extra = doses - least[codes]
+    return np.bincount(codes)[codes] * extra > (1 + 1e-9) * np.bincount(codes, extra)[codes]
 
 
 def smaller_arms(codes: Integers, treatment: Booleans) -> Integers:

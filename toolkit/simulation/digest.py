@@ -45,7 +45,9 @@ def _is_column(data: Any) -> bool:
 
 def _parts(data: Any) -> list[Any]:
     if isinstance(data, Study):
-        return [data.treatment, data.outcome, data.rows, data.sets.sizes, data._table.frame]
+        parts = [data.treatment, data.outcome, data.rows, data.sets.sizes, data._table.frame]
+        design = data.assignment_design
+        return parts if design.two_armed else [*parts, data.design, design, data.exposure]
     if hasattr(type(data), "columns") and hasattr(type(data), "to_numpy"):
         return [getattr(data, "index", None), dict(_columns(data))]
     if isinstance(data, Mapping):

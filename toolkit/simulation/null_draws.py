@@ -8,11 +8,13 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.errors import DataError
+from toolkit.errors import DataError, UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
+from toolkit.nulls.sharp import SharpNull
 from toolkit.program.program import Program
 from toolkit.program.statistics import one_per_unit, standardize
 from toolkit.solvers.separable import Separable
+from toolkit.study.designs.clusters import assigned, totalled
 from toolkit.study.study import Study
 
 
@@ -43,10 +45,12 @@ class WorstCase:
 
     def __call__(self, study: Study) -> Floats:
         values = study.outcome if self.score is None else study.column(self.score)
-        region = self.model.region(study, standardize(study, values)[None])
+        seen = SharpNull().bind(study, "greater").study_for(self.model)
+        region = self.model.region(seen, standardize(seen, totalled(study, values))[None])
         worst = Separable().solve(Program(region, np.zeros(0), two_sided=False)).allocation
         assert worst is not None
-        return region.probabilities(worst.point)
+        chances = region.probabilities(worst.point)
+        return chances[study.clusters.index] if study.clusters else chances
 
 
 def _copied_if_values(probabilities: Any) -> Any:
@@ -58,7 +62,8 @@ class NullDraws:
     """Call it with a seed or a Generator to redraw each matched set's treatments.
 
     Outcomes, covariates and the number treated in each set stay as they are, so the treatment
-    has no effect on anyone. The new treatments are `Study.treatment`; no column changes.
+    has no effect on anyone. The new treatments are `Study.treatment`; no column changes. With
+    clusters, each unit has its cluster's chance.
 
     Parameters
     ----------
@@ -90,9 +95,17 @@ class NullDraws:
     def __call__(self, rng: int | np.random.Generator) -> Study:
         rng = np.random.default_rng(rng)
         study = self.source if isinstance(self.source, Study) else self.source(rng)
+        whole, study, clusters = study, assigned(study), study.clusters
+        if not study.assignment_design.two_armed:
+            raise UnsupportedError(
+                f"NullDraws needs chances of treatment, which do not describe the design "
+                f"{study.design}. Use lambda rng: study.redrawn(rng, odds) as the generator."
+            )
         study.require_matched("NullDraws", "Write a generator of your own for strata.")
         given, sets = self.probabilities, study.sets
-        chances = given(study) if callable(given) else study.column(given)
+        chances = given(whole) if callable(given) else study.column(given)
+        if clusters and callable(given):
+            chances = clusters.mean(one_per_unit(chances, len(whole), "probabilities"))
         p = study.chance_of_treatment(one_per_unit(chances, len(study), "probabilities"))
         if p.min() < -1e-9 or np.abs(sets.sum(p) - 1).max() > 1e-5:
             raise DataError(
@@ -100,4 +113,5 @@ class NullDraws:
                 "treated units."
             )
         # The design inverts the odds of a set that singles out its control.
-        return study.redrawn(rng, p.clip(min=1e-300) ** study.signs)
+        odds = p.clip(min=1e-300) ** study.signs
+        return whole.redrawn(rng, odds[clusters.index] if clusters else odds)

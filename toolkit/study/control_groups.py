@@ -4,13 +4,18 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Booleans
-from toolkit.errors import DataError, DataWarning, first_few, suggest, warn
+from toolkit.errors import DataError, DataWarning, UnsupportedError, first_few, suggest, warn
 from toolkit.reading.selection import in_two_armed_set
 from toolkit.study.study import Study
 
 
 def comparisons(study: Study, group: str, second: object) -> tuple[Study, Study]:
     """The treated against the first control group, and both of these against the second."""
+    if not study.assignment_design.two_armed:
+        raise UnsupportedError(
+            f"Two control groups need units that were assigned one by one to arms, but this study "
+            f"has the design {study.design}. Read each comparison as a study of its own."
+        )
     is_second = _in_second_group(study, group, second)
     # The groups are treatments now, which no score may be built from.
     study = attrs.evolve(study, roles={**study._roles, group: "treatment"}, set_columns=())

@@ -1,23 +1,40 @@
 """A study, in words."""
 
 from collections import Counter
-from collections.abc import Mapping
+from typing import Any
 
-from toolkit.arrays import Integers
-from toolkit.tables import Summary
+import numpy as np
+
+from toolkit.tables import Row, Summary
 
 
-def summarize_study(
-    design: str, sizes: Integers, treated_counts: Integers, left_out: Mapping[str, int]
-) -> Summary:
-    treated, units = int(treated_counts.sum()), int(sizes.sum())
-    reasons = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
+def summarize_study(study: Any) -> Summary:
+    units, treated = len(study), int(study.treatment.sum())
+    reasons = "; ".join(f"{count:,} {reason}" for reason, count in study.left_out.items())
     facts = {
-        "Design": design,
+        "Design": study.design,
         "Rows used": f"{units:,} ({treated:,} treated, {units - treated:,} controls)",
         "Rows left out": reasons or "none",
-        "Sets": f"{len(sizes):,}, of {sizes.min():,} to {sizes.max():,} units",
+        "Sets": _counted(study.sets.sizes),
     }
-    shapes = Counter(zip(treated_counts.tolist(), sizes.tolist(), strict=True))
-    rows = [{"treated": m, "controls": n - m, "sets": k} for (m, n), k in sorted(shapes.items())]
+    rows: list[Row]
+    if (doses := study.assignment_design.doses(study)) is not None:
+        ranges = study.sets.max(doses) + study.sets.max(-doses)
+        facts["Rows used"] = f"{units:,}"
+        facts["Doses"] = f"{doses.min():g} to {doses.max():g}"
+        facts["Their range in a set"] = f"median {np.median(ranges):g}, at most {ranges.max():g}"
+        rows = [
+            {"units": n, "sets": k} for n, k in sorted(Counter(study.sets.sizes.tolist()).items())
+        ]
+        return Summary("Study", facts, [rows])
+    arms = "treated", "controls"
+    if study.clusters:
+        facts["Clusters"] = _counted(study.clusters.sizes)
+        study, arms = study.clusters.study, ("treated clusters", "control clusters")
+    shapes = Counter(zip(study.treated_counts.tolist(), study.sets.sizes.tolist(), strict=True))
+    rows = [{arms[0]: m, arms[1]: n - m, "sets": k} for (m, n), k in sorted(shapes.items())]
     return Summary("Study", facts, [rows])
+
+
+def _counted(sizes: Any) -> str:
+    return f"{len(sizes):,}, of {sizes.min():,} to {sizes.max():,} units"

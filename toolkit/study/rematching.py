@@ -41,6 +41,11 @@ def rematch(study: Study, treatment: Booleans, match: Match) -> Study:
 
 def _role_columns(study: Study) -> tuple[str, str]:
     """The names of the treatment and of the outcome."""
+    if not study.assignment_design.two_armed:
+        raise UnsupportedError(
+            f"Matching again treats units one by one, unlike the design {study.design}. "
+            "Leave out Calibrated; in a simulation, use study.redrawn in place of Rematched."
+        )
     if np.bincount(study.rows).max() > 1:
         raise UnsupportedError(
             "Matching again needs one row a unit, and this study was read with frequency=. Repeat "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,20 +12,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers, read_only
 from toolkit.errors import DataError, UnsupportedError
-from toolkit.reading.audits.mislabelling import suspect_labels
-from toolkit.reading.audits.stacks import suspect_stack
 from toolkit.reading.columns.covariates import as_scores, encode
 from toolkit.reading.columns.table import Column, Table, describe, with_covariates
-from toolkit.reading.enrolment import Enrolment
+from toolkit.reading.enrolment import DoseEnrolment, Enrolment
 from toolkit.reading.layouts.counts import read_pairs, read_strata
 from toolkit.reading.layouts.differences import read_differences
 from toolkit.reading.layouts.matches import read_matches
 from toolkit.reading.layouts.matrices import read_outcomes
 from toolkit.reading.roster import Roster
+from toolkit.reading.selection import above_set_mean
 from toolkit.study import roles
 from toolkit.study.description import summarize_study
+from toolkit.study.designs.clusters import Clusters, Grouping
 from toolkit.study.designs.design import AssignmentDesign
+from toolkit.study.designs.doses import Doses
 from toolkit.study.designs.two_arms import MatchedSets, Strata
+from toolkit.study.refusals import not_matched
 from toolkit.study.sets import Sets
 from toolkit.tables import Summary
 from toolkit.validators import as_names
@@ -41,7 +43,8 @@ class Study:
     - `from_frame` or `from_arrays`, for one row a unit;
     - `from_differences`, for one number a pair, or `from_matrix`, for one row a set;
     - `from_counts`, for tables of a 0/1 outcome;
-    - `from_matches`, for a list of who was matched to whom.
+    - `from_matches`, for a list of who was matched to whom;
+    - `from_doses`, if the treatment is a dose.
 
     A *unit* is a row that the study uses. Every array here has one entry a unit, stored set by set,
     and is read-only. `column` brings a column of the frame into that order, and `to_rows` goes
@@ -111,6 +114,7 @@ class Study:
         drop_missing: bool | str | Sequence[str] = False,
         unmatched: object = None,
         frequency: str | None = None,
+        cluster: str | None = None,
     ) -> Self:
         """Read a study from a table with one row a unit, in any order.
 
@@ -137,6 +141,9 @@ class Study:
             Set labels, such as 0 or -1, that mean no set. They refer to the last of `sets`.
         frequency : str, optional
             A column that says how many units of its stratum each row stands for.
+        cluster : str, optional
+            A column that labels clusters, such as schools, if treatment was assigned to them whole.
+            Each must lie in one set and one arm. Gamma then bounds the odds of clusters.
 
         Examples
         --------
@@ -152,9 +159,51 @@ class Study:
         >>> Study.from_frame(frame | {"n": [2, 5, 1, 3]}, "z", "y", "site", frequency="n")
         Study(11 units, 2 sets, strata)
         """
-        table = Table.read(frame)
-        enrolment = Enrolment(table, treatment, outcome, treated, unit, drop_missing, frequency)
-        return cls._of(enrolment.by_labels(sets, unmatched))
+        options = treated, unit, drop_missing, frequency, cluster
+        enrolment = Enrolment(Table.read(frame), treatment, outcome, *options)
+        study = cls._of(enrolment.by_labels(sets, unmatched))
+        return study if cluster is None else attrs.evolve(study, design=Clusters(cluster))
+
+    @classmethod
+    def from_doses(
+        cls,
+        frame: Any,
+        dose: str,
+        outcome: str,
+        sets: str | Sequence[str],
+        *,
+        transform: Callable[[Floats], ArrayLike] | None = None,
+        unit: str | None = None,
+        drop_missing: bool | str | Sequence[str] = False,
+        unmatched: object = None,
+    ) -> Study:
+        r"""Read sets of up to 7 units, in which every unit has a dose and there are no arms.
+
+        A set's doses $x_j$ could have gone to its units in any order. The statistic of scores $q_j$
+        is $\sum_j x_j q_j$, and an effect is that of one unit of dose. Use the model `DoseOdds`.
+
+        Parameters
+        ----------
+        dose : str
+            A column of numbers. Sets with only one dose are left out, with a `DataWarning`.
+        transform : callable, optional
+            A rising function of an array of doses, such as ``numpy.log`` or ``lambda x: x > 1``,
+            to replace $x_j$ in the statistic and the effect. Gamma stays per unit of dose.
+        frame, outcome, sets, unit, drop_missing, unmatched
+            As in `from_frame`.
+
+        Examples
+        --------
+        >>> from toolkit import Study
+        >>> frame = {"set": list("aabbb"), "mg": [5, 20, 0, 10, 40], "y": [3, 4, 1, 2, 6]}
+        >>> Study.from_doses(frame, "mg", "y", "set")
+        Study(5 units, 2 sets, Doses)
+        """
+        enrolment = DoseEnrolment(Table.read(frame), dose, outcome, None, unit, drop_missing)
+        study, design = cls._of(enrolment.by_labels(sets, unmatched)), Doses(dose, transform)
+        return study.with_design(
+            design, exposure=study.to_rows(design.exposures(study.column(dose)))
+        )
 
     @classmethod
     def from_arrays(
@@ -380,13 +429,29 @@ class Study:
         return MatchedSets() if self.is_matched.all() else Strata()
 
     @cached_property
+    def clusters(self) -> Grouping | None:
+        """The clusters that were assigned whole, if any were.
+
+        It has each unit's cluster as ``index``, their ``sizes``, and the ``study`` that models see,
+        with one unit a cluster. ``sum(x)`` and ``mean(x)`` go from units to clusters. ``scores(q)``
+        gives the totals that a test of the units' scores uses, and ``to_units(totals)`` goes back.
+        """
+        labels = self._design.clusters(self) if self._design else None
+        return None if labels is None else Grouping.of(self, labels)
+
+    @cached_property
     def exposure(self) -> Floats:
         """What each unit was assigned: 0 or 1, unless `with_design` was given other exposures."""
         return read_only(self.treatment.astype(float) if self._exposure is None else self._exposure)
 
     @cached_property
     def treated_counts(self) -> Integers:
-        """The number of treated units in each set."""
+        """The number of treated units in each set. With `clusters` it is refused."""
+        if self.clusters:
+            raise UnsupportedError(
+                "With clusters, a set's number of treated units depends on the assignment, so no "
+                "score may use treated_counts or signs. Take them from study.clusters.study."
+            )
         return read_only(self.sets.sum(self.treatment).astype(np.intp))
 
     @cached_property
@@ -395,8 +460,9 @@ class Study:
 
         It is false throughout if the design does not let any unit be that one.
         """
-        single = (self.treated_counts == 1) | (self.treated_counts == self.sets.sizes - 1)
-        return read_only(single & (self._design is None))
+        if self._design is not None:
+            return read_only(np.zeros(len(self.sets), dtype=bool))
+        return read_only((self.treated_counts == 1) | (self.treated_counts == self.sets.sizes - 1))
 
     @cached_property
     def signs(self) -> Floats:
@@ -707,6 +773,8 @@ class Study:
         >>> study.with_columns({"age": [30, 31]}).column("age").tolist()
         [30.0, 31.0]
         """
+        if (own := getattr(self._design, "column", None)) in columns:
+            raise DataError(f"Column {own!r} defines the study's design. Use another name.")
         added = {name: self._table.series(values).array for name, values in columns.items()}
         return attrs.evolve(self, table=Table.read(self._table.frame.assign(**added)))
 
@@ -746,7 +814,9 @@ class Study:
                     raise DataError(f"Column {exposure!r} is the outcome, so it is no exposure.")
                 study = attrs.evolve(study, roles={**self._roles, exposure: "treatment"})
             values = self.column(exposure)
-            study = attrs.evolve(study, exposure=values, treatment=self.sets.centre(values) > 0)
+            study = attrs.evolve(
+                study, exposure=values, treatment=above_set_mean(self.sets.index, values)
+            )
         design.draws(study, np.zeros(len(study)))  # This refuses an assignment that it lacks.
         return study
 
@@ -775,7 +845,7 @@ class Study:
         drawn = self.assignment_design.redraw(self, np.random.default_rng(rng), odds)
         if self._exposure is None:
             return attrs.evolve(self, treatment=drawn > 0.5)
-        return attrs.evolve(self, exposure=drawn, treatment=self.sets.centre(drawn) > 0)
+        return attrs.evolve(self, exposure=drawn, treatment=above_set_mean(self.sets.index, drawn))
 
     def subset(self, keep: Booleans) -> Study:
         """The study of some of the sets. Its frame is the same, with the other rows left out.
@@ -839,28 +909,11 @@ class Study:
         """
         if self._design is not None:
             raise UnsupportedError(
-                f"{user} needs matched sets, but this study has the design {self.design}. Use a "
-                "sharp null, with StratifiedAssignments or another model that declares any_design."
+                f"{user} needs matched sets, but this study has the design {self.design}. "
+                f"{self._design.advice}"
             )
-        fits = self.sets.sizes == 2 if pairs else self.is_matched
-        if fits.all():
-            return
-        first = int(np.argmin(fits))
-        treated = self.treated_counts[first]
-        needs = "pairs" if pairs else "matched sets, with one treated unit or one control each"
-        if not self.is_matched.all() and self._set_columns:
-            # A model for strata would accept mislabelled sets, and could find a false effect.
-            roster = self._roster()
-            general = (
-                "If the data were matched, check the labels: those that begin again in each site "
-                'need sets=["site", "set"], and one that unmatched rows share needs unmatched=.'
-            )
-            check = suspect_stack(roster) or suspect_labels(roster) or general
-            remedy = f"{check} Only if the sets are real strata: {remedy}"
-        raise UnsupportedError(
-            f"{user} needs {needs}, but set {self.sets.labels.tolist()[first]!r} has {treated} "
-            f"treated and {self.sets.sizes[first] - treated} control units. {remedy}"
-        )
+        if not (self.sets.sizes == 2 if pairs else self.is_matched).all():
+            raise UnsupportedError(not_matched(self._roster(), user, remedy, pairs))
 
     def summary(self) -> Summary:
         """Describe the rows used and left out, and the sizes of the sets.
@@ -873,4 +926,4 @@ class Study:
         0        1         1     2
         1        1         2     1
         """
-        return summarize_study(self.design, self.sets.sizes, self.treated_counts, self.left_out)
+        return summarize_study(self)

@@ -172,7 +172,12 @@ def test_no_public_file_is_doubted(shared, recwarn):
     files = sorted(shared.FOLDER.glob("*.csv"))
     assert len(files) > 10
     for file in files:
-        assert doubts(pd.read_csv(file), recwarn) == [], file.name
+        recwarn.clear()
+        found = doubts(pd.read_csv(file), recwarn)
+        if file.name == "clusters.csv":  # It is read here without its clusters.
+            assert {"cluster='cluster'" in doubt for doubt in found} == {True}
+        else:
+            assert found == [], file.name
 
 
 @pytest.mark.parametrize("name", [each.name for each in pkgutil.iter_modules(causaldata.__path__)])

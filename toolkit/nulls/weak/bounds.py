@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from toolkit.errors import DataError
-from toolkit.program.statistics import has_no_origin, is_binary, mean_differences
+from toolkit.nulls.weak.clusters import arm_differences
+from toolkit.program.statistics import has_no_origin, is_binary
 from toolkit.study.study import Study
 
 Bounds = tuple[float, float]
@@ -32,7 +33,7 @@ def outcome_bounds(study: Study, bounds: Bounds | None) -> Bounds | None:
     (low, high), y, sets = bounds, study.outcome, study.sets
     if has_no_origin(study):  # As pair differences have none, only the range can be checked.
         outside, what = (y + sets.max(-y)[sets.index] > high - low), "a pair difference of"
-        y = mean_differences(study, y)[sets.index]
+        y = arm_differences(study, y)[sets.index]
     else:
         outside, what = (y < low) | (y > high), "an outcome of"
     if outside.any():

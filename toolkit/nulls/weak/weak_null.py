@@ -19,16 +19,18 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.nulls.dose import dose_allowance
 from toolkit.nulls.weak.bounds import outcome_bounds
+from toolkit.nulls.weak.clusters import arm_differences, levelled_totals
 from toolkit.nulls.weak.strata import StrataTerms, is_large
 from toolkit.nulls.weak.weights import WeakRegion, WeightBox
 from toolkit.program.program import Program
 from toolkit.program.region import Region
-from toolkit.program.statistics import cumulants_of, mean_differences, one_per_unit, standardize
+from toolkit.program.statistics import cumulants_of, one_per_unit, standardize
 from toolkit.references.automatic import AccurateReference
 from toolkit.references.reference import DOUBTFUL, Reference
 from toolkit.references.rule import Tail
 from toolkit.references.sided_test import SidedTest
 from toolkit.references.studentized import StudentizedReference
+from toolkit.study.designs.clusters import assigned, totalled
 from toolkit.study.designs.cumulants import FEWEST_TERMS
 from toolkit.study.study import Study
 
@@ -70,6 +72,7 @@ class WeakNull(NullHypothesis):
     """
 
     is_sharp: ClassVar[bool] = False
+    takes_clusters: ClassVar[bool] = True
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -127,7 +130,7 @@ class WeakNull(NullHypothesis):
         box = program.region
         if not isinstance(box, WeakRegion):
             raise PluginError(f"{type(self).__name__} has a region of its own, so it needs a tail.")
-        return self._method(box.study).tail(box, program)
+        return self._method(box.members or box.study).tail(box, program)
 
     @property
     def jointly_normal(self) -> bool:
@@ -153,7 +156,7 @@ class Weighted(BoundNull):
 
     @reference.default
     def _own_reference(self) -> Reference:
-        return _WeakReference(self.null)
+        return _WeakReference(self.null, self.study)
 
     @cached_property
     def shares(self) -> Floats:
@@ -169,6 +172,8 @@ class Weighted(BoundNull):
         """The null's scores less its predictions, and weighted for its average."""
         study, left = self.study, self.statistic - self.null.predictions(self.study)
         left = one_per_unit(left, len(study), f"{type(self.null).__name__}.predictions")
+        if clusters := study.clusters:
+            left = clusters.to_units(levelled_totals(study, left))
         return left * self.shares[study.sets.index]
 
     def scores(self, model: SensitivityModel, side: int) -> Floats:
@@ -176,13 +181,17 @@ class Weighted(BoundNull):
 
     def weights(self, model: SensitivityModel, scores: Floats) -> WeakRegion:
         """Give the region, with the unseen set's range in the units of the standardized scores."""
-        study = self.study
+        study, shares, ends = assigned(self.study), self.shares, (0.0, 0.0)
+        if clusters := self.study.clusters:  # The unseen set's clusters may be of the largest size.
+            shares = shares * study.sets.max(clusters.sizes)
+        if scores[0].any() and (unseen := checked_unseen(self.null, self.study)) is not None:
+            raw = study.sets.centre(totalled(self.study, self.adjusted))
+            scale = float((scores[0] @ scores[0]) / (scores[0] @ raw))
+            ends = scale * min(unseen[0], 0.0), scale * max(unseen[1], 0.0)
         kind = WeightBox if study.is_matched.all() else StrataTerms
-        if not scores[0].any() or (unseen := checked_unseen(self.null, study)) is None:
-            return kind(study, model, scores, self.shares)
-        scale = float((scores[0] @ scores[0]) / (scores[0] @ study.sets.centre(self.adjusted)))
-        ends = scale * min(unseen[0], 0.0), scale * max(unseen[1], 0.0)
-        return kind(study, model, scores, self.shares, (min(ends), max(ends)))
+        region = kind(study, model, scores, shares, (min(ends), max(ends)))
+        region.members = self.study
+        return region
 
     def tail(self, box: WeakRegion, program: Program) -> Tail:
         if self.correction == "normal":
@@ -190,7 +199,11 @@ class Weighted(BoundNull):
         return StudentizedReference(box.skewness, box.events(program.two_sided)).probability
 
     def region(self, model: SensitivityModel, scores: Floats) -> Region:
-        region = super().region(model, scores)
+        if self.study.clusters:  # The null reads the units, and shows the model their clusters.
+            self.study_for(model)
+            region = self.null.region(self.study, model, scores)
+        else:
+            region = super().region(model, scores)
         if not self.allows_for_chance and isinstance(region, WeakRegion):
             region.drop_unseen()
         return region
@@ -220,6 +233,7 @@ class _WeakReference(Reference):
     """The `tail` method of a weak null, and the doubts about it."""
 
     null: WeakNull
+    study: Study = attrs.field(eq=False, repr=False)
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -233,14 +247,15 @@ class _WeakReference(Reference):
         return self.null.tail(program)
 
     def diagnose(self, test: SidedTest) -> None:
-        study = test.study
+        study = self.study
         if doubt := _dominated(study, self.null.set_weights(study)):
             test.warn(doubt)
         if self._correction != "corrected" and (doubt := test.doubt_under_bias()):
             test.warn(f'{DOUBTFUL}{doubt}. Use reference="corrected".')
         elif test.scores.any() and self.null.unseen(study) is None:
             # The raw outcome, because taking an effect away makes every set vary.
-            terms = cumulants_of(study, standardize(study, study.outcome)).terms
+            outcome = standardize(test.study, totalled(study, study.outcome))
+            terms = cumulants_of(test.study, outcome).terms
             if terms < FEWEST_TERMS:
                 test.warn(
                     f"{DOUBTFUL}the outcome varies in too few sets ({terms}) to show how much its "
@@ -268,12 +283,16 @@ def _dominated(study: Study, weights: Floats) -> str | None:
     """Say so if a few of many sets carry most of the weight. A large stratum bears its own."""
 
     def share(weights: NDArray[Any]) -> float:
-        return float(np.sort(weights * ~is_large(study))[-_FEW_SETS:].sum() / weights.sum())
+        return float(
+            np.sort(weights * ~is_large(assigned(study)))[-_FEW_SETS:].sum() / weights.sum()
+        )
 
     if len(weights) < 6 * _FEW_SETS or share(weights) <= 0.5:
         return None
-    treated = study.treated_counts
-    others = {"treated": treated, "controls": study.sets.sizes - treated, "sets": 0 * treated + 1}
+    others = {"sets": np.ones(len(weights))}
+    if not study.clusters:
+        treated = study.treated_counts
+        others = {"treated": 1.0 * treated, "controls": 1.0 * study.sets.sizes - treated} | others
     remedy = next(name for name, each in others.items() if share(each) <= 0.5)
     return (
         f"{_FEW_SETS} of the {len(weights):,} sets carry {share(weights):.0%} of the weight in "
@@ -306,4 +325,4 @@ def _derived_or_refused(null: WeakNull, study: Study) -> tuple[float, float] | N
 def _differences(study: Study, null: WeakNull, other: Study) -> Floats:
     """Each set's treated-minus-control difference in the mean scores of the `other` study."""
     scores = one_per_unit(null.statistic(other), len(study), f"{type(null).__name__}.statistic")
-    return mean_differences(study, scores)
+    return arm_differences(study, scores)

@@ -20,6 +20,7 @@ class WeakRegion(Region):
     """What the weak null's reference asks of a region."""
 
     study: Study
+    members: Study | None = None  # The study of the units, if those of `study` may be clusters.
 
     @property
     @abstractmethod

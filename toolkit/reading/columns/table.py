@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -27,6 +27,8 @@ class Table:
 
     frame: Any
     _found: dict[Any, Any] = attrs.field(factory=dict, init=False)  # pandas is slow to look up.
+
+    unit_name: ClassVar[str] = "units"  # What messages call the members of a set.
 
     @classmethod
     def read(cls, data: Any) -> Table:

@@ -27,6 +27,8 @@ class Units(Protocol):
     def exposure(self) -> Floats: ...
     @property
     def treated_counts(self) -> Integers: ...
+    @property
+    def clusters(self) -> Any: ...
     def column(self, column: Any) -> Floats: ...
     def labels(self, column: Any) -> NDArray[Any]: ...
 
@@ -99,6 +101,11 @@ class AssignmentDesign(ABC):
     Plug-ins assume so unless they declare `any_design`, and are refused on other designs.
     """
 
+    advice: ClassVar[str] = (
+        "Use a sharp null, with StratifiedAssignments or another model that declares any_design."
+    )
+    """What to tell a user whose model, null or score is refused on this design."""
+
     @abstractmethod
     def assignments(self, study: Units, units: slice) -> Iterable[ArrayLike]:
         """List one set's possible assignments, each with an exposure for each of its `units`.
@@ -106,6 +113,21 @@ class AssignmentDesign(ABC):
         The list must hold the observed one, ``study.exposure[units]``, and be the same whichever
         of them was observed. Repeats count once.
         """
+
+    def clusters(self, study: Units) -> NDArray[Any] | None:
+        """Label each unit's cluster, if the `assignments` are all choices of whole clusters.
+
+        Any of a set's clusters could then have been the treated ones, given their number. Scores
+        are totalled, and tested as in matched sets or strata; see `Study.clusters`.
+        """
+        return None
+
+    def doses(self, study: Units) -> Floats | None:
+        """Give each set's doses in rising order, if the `assignments` are all their orders.
+
+        `alternatives` must then list those orders as `itertools.permutations` does.
+        """
+        return None
 
     def alternatives(self, study: Units, most: int = MOST_ASSIGNMENTS) -> Alternatives:
         """Gather the assignments of every set, and refuse if there are more than `most` in all."""
