@@ -3,6 +3,7 @@
 from toolkit_models.bias_quantile import BiasQuantile
 from toolkit_models.covariate_adaptive import CovariateAdaptive
 from toolkit_models.divergence import Divergence
+from toolkit_models.dose_odds import DoseOdds
 from toolkit_models.fogarty_hasegawa import FogartyHasegawa
 from toolkit_models.odds_bounds import OddsBounds
 from toolkit_models.quantile_limits import quantile_limits
@@ -14,6 +15,7 @@ __all__ = [
     "BiasQuantile",
     "CovariateAdaptive",
     "Divergence",
+    "DoseOdds",
     "FogartyHasegawa",
     "OddsBounds",
     "Rosenbaum",
