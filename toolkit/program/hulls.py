@@ -41,6 +41,10 @@ class Hulls:
         self._counts = np.zeros(sets, dtype=np.intp)
         self._means, self._variances = np.zeros((2, sets, statistics))
 
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each set's means and variances at the point, with one column for each statistic."""
+        return self._means, self._variances
+
     def linearize(self, a: Floats, b: Floats) -> Floats:
         """Weights whose product with any p is at least the objective, and equal at the point."""
         weights = np.empty(len(self.point))

@@ -16,9 +16,9 @@ from toolkit.study.designs.draws import Draws
 from toolkit.study.sets import Sets
 
 if TYPE_CHECKING:
-    from toolkit.program.hulls import Hulls
+    from toolkit.program.hulls import Hulls, Step
 
-_MOST_PASSES = 60
+MOST_PASSES = 60
 
 
 class SetRegion(Region):
@@ -127,20 +127,11 @@ class SetRegion(Region):
         """
         assert self._oracle is not None
         hulls, observed, bound = self._hulls, float(a.dot(self._observed)), -np.inf
-        for _ in range(_MOST_PASSES):
+        for _ in range(MOST_PASSES):
             weights = read_only(hulls.linearize(a, b))
             vertex = one_per_unit(self._oracle(weights), len(weights), f"{self._name}.oracle")
             step = hulls.absorb(vertex, weights, b)
-            if step.defect > 1e-8:
-                raise PluginError(
-                    f"{self._name}.oracle must return probabilities that sum to 1 in each set."
-                )
-            if step.shortfall > 1e-8:
-                raise PluginError(
-                    f"{self._name}.oracle must maximise weights @ p in every set, but one of its "
-                    "earlier answers does better. If the model couples the sets, give it the "
-                    "class attribute couples_sets = True."
-                )
+            check_step(step, self._name)
             excess = self._observed - step.mean
             bound = max(bound, observed - step.maximum)
             if not step.moved or a.dot(excess) - b.dot(step.variance) - bound <= tolerance:
@@ -189,3 +180,15 @@ class SetRegion(Region):
                     "ratio or product of unknowns, and use no integer variables."
                 )
         return constraints
+
+
+def check_step(step: Step, name: str) -> None:
+    """Blame the oracle of the model with this name, if it broke its contract."""
+    if step.defect > 1e-8:
+        raise PluginError(f"{name}.oracle must return probabilities that sum to 1 in each set.")
+    if step.shortfall > 1e-8:
+        raise PluginError(
+            f"{name}.oracle must maximise weights @ p in every set, but one of its earlier "
+            "answers does better. If the model couples the sets, give it the class attribute "
+            "couples_sets = True."
+        )

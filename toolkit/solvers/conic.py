@@ -28,7 +28,7 @@ class _CvxpySolver(Solver):
     """What both share: the back end, and the treatment of a one-sided deviate near or below 0."""
 
     _name: ClassVar[str]
-    one_sided_tests = solves_tail_steps = True
+    one_sided_tests = solves_tail_steps = needs_constraints = True
 
     backend: str = attrs.field(default="CLARABEL", converter=_upper)
     options: Mapping[str, Any] = attrs.field(factory=dict, converter=dict, kw_only=True, hash=False)

@@ -38,6 +38,9 @@ class Solver(ABC):
     solves_tail_steps: ClassVar[bool] = False
     """Whether the search for an accurate tail should use it too, and not the default solver."""
 
+    needs_constraints: ClassVar[bool] = False
+    """Whether it works only from `Region.formulate`, and so cannot use an oracle."""
+
     @abstractmethod
     def solve(
         self, program: Program, *, critical: float | None = None, restart: object = None
