@@ -29,10 +29,15 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.interfaces.parameters import parameter
 from toolkit.learners import fit_learner
+from toolkit.nulls.composite.attributable import AttributableEffect
+from toolkit.nulls.composite.composite_null import CompositeNull
+from toolkit.nulls.composite.quantile import EffectQuantile
+from toolkit.nulls.composite.risks import RiskDifference, RiskRatio
 from toolkit.nulls.joint import JointNull
 from toolkit.nulls.neyman import NeymanNull
 from toolkit.nulls.sharp import SharpNull
 from toolkit.nulls.weak.weak_null import WeakNull
+from toolkit.program.options import Options
 from toolkit.program.program import Program, Solution, Status
 from toolkit.program.region import Allocation, Formulation, Region
 from toolkit.program.set_region import SetRegion
@@ -43,7 +48,7 @@ from toolkit.references.largest_deviate import LargestDeviateReference
 from toolkit.references.reference import Reference
 from toolkit.references.sided_test import SidedTest
 from toolkit.references.studentized import StudentizedReference
-from toolkit.reports.curves import Curve, Frontier
+from toolkit.reports.curves import Curve, Frontier, QuantileBand
 from toolkit.solvers.conic import Conic, Dinkelbach
 from toolkit.solvers.decomposition import Decomposition
 from toolkit.solvers.solver import Solver
@@ -63,10 +68,12 @@ __all__ = [
     "Analysis",
     "ApproximationWarning",
     "AssignmentDesign",
+    "AttributableEffect",
     "AutomaticReference",
     "BalanceConstraint",
     "BalanceScore",
     "BoundNull",
+    "CompositeNull",
     "ConformanceError",
     "Conic",
     "ConstraintResult",
@@ -77,6 +84,7 @@ __all__ = [
     "Decomposition",
     "Dinkelbach",
     "Draws",
+    "EffectQuantile",
     "Evidence",
     "EvidenceFactors",
     "Formulation",
@@ -89,12 +97,16 @@ __all__ = [
     "NeymanNull",
     "NormalReference",
     "NullHypothesis",
+    "Options",
     "Part",
     "PluginError",
     "Program",
+    "QuantileBand",
     "Reference",
     "Region",
     "Result",
+    "RiskDifference",
+    "RiskRatio",
     "SensitivityModel",
     "SetRegion",
     "Sets",

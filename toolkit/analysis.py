@@ -11,7 +11,7 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.conformance.suite import check
-from toolkit.errors import PluginError, ToolkitWarning, warn
+from toolkit.errors import PluginError, ToolkitWarning, UnsupportedError, warn
 from toolkit.inference.evaluation import evaluate
 from toolkit.inference.preparation import PreparedPart, prepare
 from toolkit.inference.result import Interval, Result
@@ -24,10 +24,10 @@ from toolkit.nulls.sharp import SharpNull
 from toolkit.program.program import SIGNS
 from toolkit.references.evidence import Decision
 from toolkit.reports import grids, plots
-from toolkit.reports.curves import Curve, Frontier
+from toolkit.reports.curves import Curve, Frontier, QuantileBand
 from toolkit.reports.findings import find
 from toolkit.reports.narrative import summarize, summarize_closed
-from toolkit.search import intervals, sensitivity
+from toolkit.search import intervals, quantiles, sensitivity
 from toolkit.search.closed_testing import closure
 from toolkit.solvers.auto import Auto, as_solver
 from toolkit.solvers.solver import Solver
@@ -54,6 +54,14 @@ def _as_adjustment(adjust: Any) -> bool | str:
         return bool(adjust)
     warn(f"{wanted} It is taken as True, so p-values pay for the balance level.", ToolkitWarning)
     return True
+
+
+def _require_all_sets(null: NullHypothesis, parts: Sequence[PreparedPart]) -> None:
+    if getattr(null, "is_composite", False) and not all(part.is_whole for part in parts):
+        raise UnsupportedError(
+            f"{type(null).__name__} speaks of the whole study, so it cannot be tested on the parts "
+            "into which this constraint splits it. Use CrossFit, which analyses all the sets."
+        )
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -201,7 +209,8 @@ class Analysis:
 
         It raises `ConformanceError`, naming the mistake, if one of them sees treatments or outcomes
         that it must not, if the model does not grow with a parameter, or if its oracle and its
-        constraints disagree. Above 2,500 units it uses a random subset of the sets.
+        constraints disagree. Above 2,500 units it uses a random subset of the sets, unless the
+        null is a `CompositeNull`.
 
         Examples
         --------
@@ -211,7 +220,10 @@ class Analysis:
         >>> report.to_frame()["plug-in"].tolist()
         ['Rosenbaum', 'SharpNull']
         """
-        return check(self.model, self.balance, self._bound(), self.solver, self.adjust)
+        null = self._bound()
+        if getattr(self.null, "is_composite", False):
+            self._testers(null)  # This refuses a split, as a test would.
+        return check(self.model, self.balance, null, self.solver, self.adjust)
 
     def sensitivity_value(self, alpha: float = 0.05, *, parameter: str | None = None) -> float:
         """The largest value of the model's parameter at which the p-value is below `alpha`.
@@ -321,6 +333,40 @@ class Analysis:
         (0.24, 0.78)
         """
         return intervals.point_estimates(*self._posed())
+
+    def effect_quantiles(
+        self, confidence_level: float = 0.95, *, ranks: Iterable[int] | None = None
+    ) -> QuantileBand:
+        r"""For an `EffectQuantile` null, limits for many quantiles of the effects at once.
+
+        Each row is the `confidence_interval` at one rank $k$. The true outcomes are among the
+        options of every true null, so any limit is wrong only if they are rejected, and
+
+        $$
+        \Pr\left(L_k \le \tau_{(k)} \le U_k \text{ for every } k\right) \ge 1 - \alpha
+        $$
+
+        Parameters
+        ----------
+        confidence_level : float
+            The level $1 - \alpha$, for all the limits together.
+        ranks : list of int, optional
+            They replace the null's own. By default, every twentieth of the way from 1 to the number
+            of units.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from toolkit import Analysis, EffectQuantile, Study
+        >>> from toolkit_models import Rosenbaum
+        >>> study = Study.from_differences(np.random.default_rng(0).normal(2, 1, 200))
+        >>> analysis = Analysis(study, Rosenbaum(1.5), null=EffectQuantile(), alternative="greater")
+        >>> analysis.effect_quantiles(ranks=[300, 360, 400])["low"].round(1).tolist()
+        [-inf, 0.8, 1.6]
+        """
+        validators.check_probability("confidence_level", confidence_level)
+        rows = quantiles.limits(*self._posed(), ranks, confidence_level)
+        return QuantileBand(rows, confidence_level)
 
     def curve(
         self,
@@ -457,6 +503,7 @@ class Analysis:
         )
         if key not in self._prepared:
             self._prepared[key] = prepare(null.study, self.balance)
+        _require_all_sets(null.null, self._prepared[key])
         return [Tester(part, self.solver, self.adjust) for part in self._prepared[key]]
 
     def _plain(self, null: BoundNull) -> list[Tester]:

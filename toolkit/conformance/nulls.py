@@ -10,9 +10,10 @@ import numpy as np
 from toolkit.arrays import Floats, read_only
 from toolkit.conformance.counterfactuals import changes_with_assignment
 from toolkit.conformance.growth import moved
+from toolkit.conformance.options import check_options
 from toolkit.conformance.overrides import check_overrides
 from toolkit.conformance.reach import LINEAR, Probe, Reach
-from toolkit.conformance.rewriting import borrowed, reassigned, reordered
+from toolkit.conformance.rewriting import arranged, reassigned, reordered
 from toolkit.conformance.verdicts import POSITIONAL, UNSEEDED, require
 from toolkit.errors import SolverError, UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
@@ -32,6 +33,9 @@ def check_nulls(bound: BoundNull, model: SensitivityModel, *, no_effect: bool = 
 
     That takes a version of the null that claims no effect. `no_effect` says that this is one.
     """
+    if getattr(bound.null, "is_composite", False):
+        check_options(bound, model)
+        return True
     is_fixed = True
     check_overrides(
         bound.null, lambda spy: spy.bind(bound.study, bound.alternative).scores(model, 1)
@@ -168,7 +172,7 @@ def _is_fixed(version: NullHypothesis | None, study: Study, given: Floats) -> bo
 
 def _check_sign(null: NullHypothesis, study: Study, *, is_reversed: bool) -> None:
     study = reassigned(study)  # Covariates that predict treatment could absorb the difference.
-    best, worst = _arranged(study, 1), _arranged(study, -1)
+    best, worst = arranged(study, 1), arranged(study, -1)
     gain = (_scores(null, best) - _scores(null, worst)) @ study.treatment
     if is_reversed:
         gain = -gain  # A positive effect of a dose that falls lowers the outcome.
@@ -193,7 +197,7 @@ def _check_effect(bound: BoundNull) -> None:
         not (
             _all_same(found)
             and _varies(study)
-            and all(_all_same(_along_effects(bound, _arranged(study, sign))) for sign in (1, -1))
+            and all(_all_same(_along_effects(bound, arranged(study, sign))) for sign in (1, -1))
         ),
         f"{null!r:.80} ignores its effect, so intervals would fail.",
     )
@@ -210,13 +214,6 @@ def _along_effects(bound: BoundNull, study: Study) -> list[Floats]:
             there = vary(bound.null, effect=round(effect) if integer else effect)
             found.append(_scores(there, study))
     return found
-
-
-def _arranged(study: Study, sign: int) -> Study:
-    """Give the treated each set's highest outcomes or, with a sign of -1, its lowest."""
-    index, donors = study.sets.index, np.empty(len(study), dtype=np.intp)
-    donors[np.lexsort([study.treatment, index])] = np.lexsort([sign * study.outcome, index])
-    return borrowed(study, "outcome", donors)
 
 
 def _varies(study: Study) -> bool:

@@ -49,6 +49,13 @@ def redrawn(study: Study, sets: Booleans | bool = True) -> Study:
     return borrowed(study, "outcome", np.where(chosen, donors, np.arange(len(study))))
 
 
+def arranged(study: Study, sign: int) -> Study:
+    """Give the treated each set's highest outcomes or, with a sign of -1, its lowest."""
+    index, donors = study.sets.index, np.empty(len(study), dtype=np.intp)
+    donors[np.lexsort([study.treatment, index])] = np.lexsort([sign * study.outcome, index])
+    return borrowed(study, "outcome", donors)
+
+
 def reordered(study: Study) -> tuple[Study, Integers]:
     """Shuffle the sets, and the units in each. Also give each unit's former position."""
     rng = np.random.default_rng(3)

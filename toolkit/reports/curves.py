@@ -77,6 +77,31 @@ class Frontier(Tabular):
 
 
 @attrs.frozen(eq=False, repr=False)
+class QuantileBand(Tabular):
+    """Simultaneous limits for quantiles of the effects, from `Analysis.effect_quantiles`.
+
+    The columns are ``rank``, ``quantile``, ``low`` and ``high``. A limit is infinite where the
+    data set none, and nan if the model is falsified.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from toolkit import Analysis, EffectQuantile, Study
+    >>> from toolkit_models import Rosenbaum
+    >>> study = Study.from_differences(np.random.default_rng(0).normal(2, 1, 200))
+    >>> analysis = Analysis(study, Rosenbaum(1.5), null=EffectQuantile())
+    >>> analysis.effect_quantiles(ranks=[1, 40, 360, 400]).plot().get_ylabel()
+    'Effect: 95% simultaneous limits'
+    """
+
+    _confidence_level: float
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the limits against the quantiles, and shade the effects that they allow."""
+        return plots.plot_quantiles(self.to_frame(), self._confidence_level, ax)
+
+
+@attrs.frozen(eq=False, repr=False)
 class PowerCurve(Tabular):
     """Each analysis's power at each size and value of a parameter, from `power_curve`."""
 

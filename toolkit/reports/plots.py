@@ -56,6 +56,29 @@ def plot_intervals(table: Any, parameter: str, confidence_level: float, ax: Axes
     return _finish_curve(ax, table, parameter)
 
 
+def plot_quantiles(table: Any, confidence_level: float, ax: Axes | None) -> Axes:
+    if table["low"].isna().all():
+        raise ValueError(
+            "The model is falsified, so it gives no limits. Try a parameter above "
+            "residual_sensitivity_value()."
+        )
+    ax, table = ensure_axes(ax), table.sort_values("quantile")
+    for end, label, colour in [("low", "Lower limit", BLUE), ("high", "Upper limit", ORANGE)]:
+        if len(rows := table[np.isfinite(table[end])]):
+            ax.plot(rows["quantile"], rows[end], "o", color=colour, label=label, clip_on=False)
+    ax.axhline(0, color=GREY, linewidth=1, linestyle=":", label="No effect")
+    bottom, top = ax.get_ylim()
+    # A lower limit holds for every later quantile too, and an upper one for every earlier one.
+    edges = np.concatenate([[0], table["quantile"], [1]])
+    low = np.append(bottom, table["low"].clip(bottom, top))
+    high = np.append(table["high"].clip(bottom, top), top)
+    ax.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.15, linewidth=0)
+    ax.set(xlim=(0, 1), ylim=(bottom, top), xlabel="Quantile of the units' effects")
+    ax.set_ylabel(f"Effect: {100 * confidence_level:g}% simultaneous limits")
+    ax.legend(framealpha=0.9, edgecolor="none")
+    return ax
+
+
 def plot_frontier(table: Any, parameter: str, alpha: float, least: float, ax: Axes | None) -> Axes:
     first = table.columns[0]
     ax, table = ensure_axes(ax), table.sort_values(first)

@@ -1,0 +1,1 @@
+"""Nulls that leave many effects open: options with a budget."""
