@@ -29,7 +29,7 @@ from toolkit import (
 )
 from toolkit.simulation import NullDraws, WorstCase, simulate
 from toolkit_balance import Split, Univariate
-from toolkit_models import FogartyHasegawa, OddsBounds, Rosenbaum, StratifiedOdds
+from toolkit_models import DoseOdds, FogartyHasegawa, OddsBounds, Rosenbaum, StratifiedOdds
 
 PAIRS, FULL = drawn(0, [2] * 60, shift=1), drawn(0, [2, 3, 4, 9] * 8)
 NULLS = [RiskDifference(0.1), RiskRatio(monotone=True), AttributableEffect(3), EffectQuantile()]
@@ -154,7 +154,11 @@ def test_the_band_is_each_ranks_interval_and_holds_the_true_quantiles():
 @pytest.mark.parametrize("null", NULLS, ids=repr)
 def test_what_does_not_combine_is_refused_by_name(null):
     name, strata = type(null).__name__, Study.from_counts(np.full((2, 2, 3), 4))
+    units = np.arange(16)
+    frame = {"z": units // 2 % 2, "y": units % 2, "set": units // 4, "school": units // 2}
     for study, model, options, cause in [
+        (Study.from_frame(frame, "z", "y", "set", cluster="school"), Rosenbaum(2), {}, "Clusters"),
+        (Study.from_doses(frame, "school", "y", "set"), DoseOdds(2), {}, "Doses"),
         (strata, StratifiedOdds(2), {}, "matched sets"),
         (PAIRS, FogartyHasegawa(3, 1.5), {}, "FogartyHasegawa couples the sets"),
         (PAIRS, Stated(), {}, "Stated has no oracle"),

@@ -126,7 +126,7 @@ class CompositeNull(NullHypothesis):
 
     def bind(self, study: Study, alternative: str) -> BoundNull:
         name = type(self).__name__
-        study.require_matched(name, "SharpNull and NeymanNull work in strata.")
+        study.require_matched(name, "Use SharpNull or NeymanNull, with StratifiedOdds.")
         if study.lacks_concordant_pairs:
             raise DataError(
                 f"{name} speaks of all the units, so it needs the concordant pairs too. Give "
