@@ -142,6 +142,12 @@ class Calibrated(BalanceConstraint):
         return [Part([score for part in parts for score in part.scores], unused_level=unused)]
 
     def _widen(self, study: Study, divide: Callable[[Study], Sequence[Part]]) -> Sequence[Part]:
+        if not study.assignment_design.two_armed:
+            raise UnsupportedError(
+                f"Calibrated treats units one by one and matches them again, unlike the design "
+                f"{study.design}. Use its constraints without it, on sets that were formed without "
+                "a look at the treatments."
+            )
         with silenced(MatcherWarning):  # Calibration is the remedy that it names.
             parts = divide(study)
         if not any(part.scores for part in parts):

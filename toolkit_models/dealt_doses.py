@@ -33,8 +33,8 @@ class BoundedOrders(_OfOrders, SetRegion):
 class DealtDoses(_OfOrders):
     """Each set deals its doses in an order whose log chance is, but for a constant, ``u @ tilts``.
 
-    `tilts` are each set's rising doses times log gamma, and `totals` what each of the `orders` adds
-    to each statistic. A point is the chances of the orders.
+    `tilts` are each set's rising, centred doses times log gamma, and `totals` what each of the
+    `orders` adds to each statistic. A point is the chances of the orders.
     """
 
     sets: Sets

@@ -81,7 +81,7 @@ def search(sets=40):
     for n in (3, 4, 5):
         for gamma in (2, 10, 1000):
             for weight in (0.05, 0.5):
-                study = dose_study(dose_frame([n] * sets, seed=n))
+                study = dose_study(dose_frame([n] * sets, seed=10 + n))
                 scores = study.sets.centre(np.array([study.outcome, study.column("x")]))
                 a, b = np.array([1, -0.5]), weight * np.array([1, 0.5])
                 ours, theirs = [], []

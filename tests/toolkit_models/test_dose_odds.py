@@ -212,3 +212,14 @@ def test_bad_doses_are_named_and_what_is_left_out_is_counted():
     for transform, words in [(np.negative, "must rise"), (lambda x: x * np.inf, "finite number")]:
         with pytest.raises(DataError, match=words):
             dose_study(PAIRS, transform=transform)
+
+
+def test_a_dose_that_is_read_as_arms_or_in_too_large_a_unit_gets_advice():
+    with pytest.raises(DataError, match=r"use Study\.from_doses"):
+        Study.from_frame(PAIRS, "dose", "y", "set")
+    with pytest.warns(DataWarning, match="'dose' typically spans only 0.000"):
+        dose_study(PAIRS.assign(dose=PAIRS.dose / 1000))
+    with pytest.raises(DataError, match="tell some set's doses apart"):
+        dose_study(
+            PAIRS.assign(dose=PAIRS.dose + 9 * (PAIRS["set"] > 5)), transform=lambda x: x > 5
+        )

@@ -28,7 +28,10 @@ def read_treatment(
     arms = [_spell_arm(label) for label in labels]
     found = f"Column {column!r} has the labels {first_few(labels.tolist(), 10)}"
     if len(set(arms)) > 2:
-        raise DataError(f"{found}, but a treatment must have exactly two. Recode or remove rows.")
+        dose = " If it is a dose, use Study.from_doses." * (labels.dtype.kind in "iuf")
+        raise DataError(
+            f"{found}, but a treatment must have exactly two. Recode or remove rows.{dose}"
+        )
     if treated is None and not set(arms) <= {"0", "1"}:
         raise DataError(f"{found}. Say which is the treatment with treated=.")
     wanted = "1" if treated is None else _spell_arm(treated)

@@ -44,7 +44,7 @@ def _role_columns(study: Study) -> tuple[str, str]:
     if not study.assignment_design.two_armed:
         raise UnsupportedError(
             f"Matching again treats units one by one, unlike the design {study.design}. "
-            "Leave out Calibrated; in a simulation, use study.redrawn in place of Rematched."
+            "Use lambda rng: study.redrawn(rng, odds) as the generator."
         )
     if np.bincount(study.rows).max() > 1:
         raise UnsupportedError(

@@ -201,9 +201,7 @@ class Study:
         """
         enrolment = DoseEnrolment(Table.read(frame), dose, outcome, None, unit, drop_missing)
         study, design = cls._of(enrolment.by_labels(sets, unmatched)), Doses(dose, transform)
-        return study.with_design(
-            design, exposure=study.to_rows(design.exposures(study.column(dose)))
-        )
+        return study.with_design(design, exposure=study.to_rows(design.exposures(study)))
 
     @classmethod
     def from_arrays(

@@ -12,7 +12,7 @@ import numpy as np
 from toolkit import compiled
 from toolkit_models.arrays import Floats
 
-_MOST_STEPS, _MOST_HALVINGS = 60, 12
+_MOST_STEPS, _MOST_RETREATS, _SAFE_EXPONENT = 60, 12, 300
 _MILD, _STRONG = 2.0, 3.0  # Log odds between a set's least dose and its greatest.
 
 
@@ -42,13 +42,13 @@ def best_orders(group: Any, a: Floats, b: Floats, enough: float, point: Floats) 
     count, n = deals.shape
     found, moments = np.empty((len(starts), 2, len(a))), np.empty((2, len(a)))
     work, values, p = np.empty((3, n)), np.empty(len(hands)), np.empty(count)
-    u, before = np.empty(n), np.empty(n)
+    u, before, table = np.empty(n), np.empty(n), np.empty((n, n))
     for i, start in enumerate(starts):
         values[:] = 0.0
         for corner in range(len(hands)):
             for k in range(len(a)):
                 values[corner] += a[k] * corners[i, corner, 0, k] + b[k] * corners[i, corner, 1, k]
-        problem, spread = (tilts[i], totals, start, deals, a, b), tilts[i, -1] - tilts[i, 0]
+        problem, spread = (tilts[i], totals, start, deals, a, b, table), tilts[i, -1] - tilts[i, 0]
         top, is_inside = -np.inf, False
         for j in range(n):
             before[j], is_inside = earlier[i, j], is_inside or 0 < earlier[i, j] < 1
@@ -104,7 +104,7 @@ def _climb(
         if length == 0:  # The first step changes the odds by a factor of about e.
             length = 1 / (tilts[-1] - tilts[0]) / steepest
         length = min(length, 1 / steepest)
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MOST_RETREATS):
             for j in range(n):
                 trial[j] = min(max(u[j] + length * slope[j], 0.0), 1.0)
             new = _evaluate(problem, trial, p, moments, new_slope)
@@ -127,16 +127,9 @@ def _climb(
 @compiled
 def _evaluate(problem: Any, u: Floats, p: Floats, moments: Floats, slope: Floats) -> float:
     """Give the objective, and write the orders' chances, their moments and its gradient."""
-    tilts, totals, start, deals, a, b = problem
+    tilts, totals, start, deals, a, b, table = problem
     count, n = deals.shape
-    top = -np.inf
-    for order in range(count):
-        exponent = 0.0
-        for j in range(n):
-            exponent += u[j] * tilts[deals[order, j]]
-        p[order], top = exponent, max(top, exponent)
-    for order in range(count):
-        p[order] = math.exp(p[order] - top)
+    _odds_of_orders(u, tilts, deals, table, p)
     scale, value = 1 / _moments(p, totals, start, moments), 0.0
     for k in range(len(a)):
         value += a[k] * moments[0, k] + b[k] * moments[1, k]
@@ -165,6 +158,30 @@ def _moments(odds: Floats, totals: Floats, start: int, out: Floats) -> float:
             second += odds[order] * x * x
         out[0, k], out[1, k] = first / weight, max(second / weight - (first / weight) ** 2, 0.0)
     return weight
+
+
+@compiled
+def _odds_of_orders(u: Floats, tilts: Floats, deals: Any, table: Floats, odds: Floats) -> None:
+    """Write each order's odds: as products, which are quicker, unless those could overflow."""
+    count, n = deals.shape
+    if n * (tilts[-1] - tilts[0]) < _SAFE_EXPONENT:
+        for j in range(n):
+            for dose in range(n):
+                table[j, dose] = math.exp(u[j] * tilts[dose])
+        for order in range(count):
+            product = 1.0
+            for j in range(n):
+                product *= table[j, deals[order, j]]
+            odds[order] = product
+        return
+    top = -np.inf
+    for order in range(count):
+        exponent = 0.0
+        for j in range(n):
+            exponent += u[j] * tilts[deals[order, j]]
+        odds[order], top = exponent, max(top, exponent)
+    for order in range(count):
+        odds[order] = math.exp(odds[order] - top)
 
 
 @compiled

@@ -27,7 +27,7 @@ from toolkit import (
 )
 from toolkit.scores import Score, Targeted
 from toolkit.simulation import NullDraws, Rematched, WorstCase, simulate
-from toolkit_balance import CrossFit, Hotelling, Propensity, Split, Univariate
+from toolkit_balance import Calibrated, CrossFit, Hotelling, Propensity, Split, Univariate
 from toolkit_models import (
     BiasQuantile,
     CovariateAdaptive,
@@ -271,6 +271,8 @@ def test_nothing_turns_clusters_back_into_units():
     study = cluster_study(FRAME)
     with pytest.raises(UnsupportedError, match="one by one"):
         Rematched(study, lambda frame: frame["set"], "e")(0)
+    with pytest.raises(UnsupportedError, match="Calibrated treats units one by one"):
+        Calibrated(Univariate("x"), match=lambda frame: frame["set"], propensity="e").parts(study)
     with pytest.raises(DataError, match="'school' defines the study's design"):
         study.with_columns({"school": np.arange(len(FRAME))})
     with pytest.raises(DataError, match="'x' varies within a cluster, in rows"):

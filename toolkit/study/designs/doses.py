@@ -10,11 +10,12 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats, Integers
-from toolkit.errors import DataError, UnsupportedError
+from toolkit.errors import DataError, DataWarning, UnsupportedError, warn
 from toolkit.study.designs.design import MOST_ASSIGNMENTS, Alternatives, AssignmentDesign, Units
 from toolkit.study.sets import Sets
 
 LARGEST_SET = 7
+_NARROW = 0.2  # At the largest gamma that is searched, doses this far apart have odds of only 16.
 
 
 @attrs.frozen
@@ -38,10 +39,19 @@ class Doses(AssignmentDesign):
         doses = study.column(self.column)
         return doses[np.lexsort([doses, study.sets.index])]
 
-    def exposures(self, doses: Floats) -> Floats:
-        """Transform the distinct doses, so that equal doses get equal exposures."""
+    def exposures(self, study: Units) -> Floats:
+        """Give each unit's exposure, and warn if the doses' scale does not suit gamma."""
+        doses, sets = study.column(self.column), study.sets
+        if (spread := np.median(sets.max(doses) + sets.max(-doses))) < _NARROW:
+            warn(
+                f"Within a set, column {self.column!r} typically spans only {spread:.2g}. Gamma is "
+                "per unit of dose, so a sensitivity value can be huge, or infinite, for a fragile "
+                "finding. Give the dose in smaller units, so that it spans about 1.",
+                DataWarning,
+            )
         if self.transform is None:
             return doses
+        # Only the distinct doses are transformed, so that equal doses get equal exposures.
         distinct, codes = np.unique(doses, return_inverse=True)
         values = np.asarray(self.transform(distinct.copy()), dtype=float)
         if values.shape != distinct.shape or not np.isfinite(values).all():
@@ -49,9 +59,10 @@ class Doses(AssignmentDesign):
                 f"transform must give a finite number for each dose in column {self.column!r}; "
                 f"they run from {distinct[0]:g} to {distinct[-1]:g}."
             )
-        if (np.diff(values) < 0).any() or values[0] == values[-1]:
+        if (np.diff(values) < 0).any() or not sets.centre(values[codes]).any():
             raise DataError(
-                f"transform must rise with the dose in column {self.column!r}, if only in one step."
+                f"transform must rise with the dose in column {self.column!r}: it may never fall, "
+                "and must tell some set's doses apart."
             )
         return values[codes]
 
