@@ -34,9 +34,10 @@ def suffix_sums(log_odds, treated):
 class Block:
     """Sets of one shape, a row each, whose units have odds of treatment ``exp(log_odds)``."""
 
-    def __init__(self, outcomes, treated):
+    def __init__(self, outcomes, treated, overt=0.0):
+        """`overt` are the log odds without hidden bias, for the outcomes in falling order."""
         self.y, self.treated = -np.sort(-outcomes), treated
-        self.log_odds = np.zeros(outcomes.shape)
+        self.log_odds = self.overt = overt + np.zeros(outcomes.shape)
 
     def log_mgf(self, t, log_odds):
         y = self.y if log_odds.ndim == 2 else self.y[:, None]
@@ -46,7 +47,8 @@ class Block:
     def worsen(self, gamma, t):
         """Favour in each set as many of the largest outcomes as make exp(t total) largest."""
         choices = np.log(gamma) * np.tri(self.y.shape[1])
-        self.log_odds = choices[self.log_mgf(t, choices[None]).argmax(axis=1)]
+        best = self.log_mgf(t, self.overt[:, None] + choices).argmax(axis=1)
+        self.log_odds = self.overt + choices[best]
 
     def draw(self, t, rng):
         log_odds, (count, size) = self.log_odds + t * self.y, self.y.shape

@@ -36,7 +36,7 @@ COMPARED = [
 CONSTRAINED = [(*RECOMMENDED[:3], "yes"), ("blocks of 16", "equal", "flexible", "yes")]
 PARTS = {
     "compared": (COMPARED, 80),
-    "constrained": (CONSTRAINED, 80),
+    "constrained": (CONSTRAINED, 40),
     "recommended": ([RECOMMENDED], 500),
 }
 

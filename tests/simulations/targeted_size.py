@@ -1,6 +1,6 @@
 """Measure the size of targeted scores at the worst-case truth, by importance sampling.
 
-python -m tests.simulations.targeted_size
+python -m tests.simulations.targeted_size [--strata]
 """
 
 import argparse
@@ -9,13 +9,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.special import expit
 
 from tests.simulations.command import show
 from tests.simulations.exact_size import Block, Truth
 from tests.simulations.validity import ALPHAS, DESIGNS, OUTCOMES, seeded
 from toolkit import SharpNull, Study
 from toolkit.scores import Targeted
-from toolkit_models import Rosenbaum
+from toolkit_models import CovariateAdaptive, Rosenbaum
 
 # Ranks are spread as uniform outcomes are.
 DRAWS = OUTCOMES | {"uniform": lambda rng, shape: rng.random(shape)}
@@ -25,6 +26,13 @@ CELLS = {
     "sets": (40, 300),
     "gamma": (1.5, 4, 14),
 }
+# The units in a stratum, how many are treated, and the spread of their log odds.
+STRATA = {
+    f"{n} units, {name} bounds": (n, m, spread)
+    for n, m in [(8, 4), (16, 5)]
+    for name, spread in [("equal", 0.0), ("unequal", 0.7)]
+}
+STRATA_CELLS = [STRATA, ("uniform", "lognormal", "five-point", "0/1 at 0.05"), [25], (1.5, 4, 14)]
 NULLS = {
     "auto": SharpNull(scores=Targeted()),
     "accurate": SharpNull(scores=Targeted(), tail="accurate"),
@@ -63,10 +71,30 @@ def cell(design, outcome, sets, gamma):
     ]
 
 
+def strata_cell(design, outcome, sets, gamma):
+    rng, (n, m, spread) = seeded("targeted", design, outcome, gamma), STRATA[design]
+    y = -np.sort(-DRAWS[outcome](rng, (sets, n)).astype(float))
+    overt = spread * (rng.standard_normal(y.shape) + np.linspace(1, -1, n))
+    study = Study.from_arrays(np.arange(y.size) % n < m, y.ravel(), np.arange(y.size) // n)
+    model = CovariateAdaptive(gamma, expit(overt).ravel())
+    scores = Targeted().aim(study.outcome, study, model, 1)
+    truth = Truth([Block(scores.reshape(y.shape), m, overt)], gamma, rng)
+    truth.y = y.ravel()
+    labels = dict(zip(CELLS, (design, outcome, sets, gamma), strict=True))
+    return [
+        labels | row | {"tail": tail}
+        for tail, null in NULLS.items()
+        for row in truth.sizes(model, ALPHAS, null=null)
+    ]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=-1)
-    cells = Parallel(parser.parse_args().jobs)(delayed(cell)(*c) for c in product(*CELLS.values()))
+    parser.add_argument("--strata", action="store_true")
+    options = parser.parse_args()
+    one, settings = (strata_cell, STRATA_CELLS) if options.strata else (cell, CELLS.values())
+    cells = Parallel(options.jobs)(delayed(one)(*each) for each in product(*settings))
     table = pd.DataFrame([row for rows in cells for row in rows])
     table["ratio"] = table["size"] / table["alpha"]
     largest = table.pivot_table("ratio", "design", ["tail", "alpha"], "max", sort=False)
