@@ -6,6 +6,7 @@ The names "mean", "rank", "aligned_rank", "signed_rank" and "huber" stand for th
 from toolkit.scores.huber import Huber
 from toolkit.scores.ranks import AlignedRank, Rank, SignedRank
 from toolkit.scores.score import Mean, Score
+from toolkit.scores.survival import LogRank, PairedPrentice
 from toolkit.scores.targeted import Targeted
 from toolkit.scores.tilted import Tilted
 from toolkit.scores.weighted_huber import WeightedHuber
@@ -14,7 +15,9 @@ from toolkit.scores.weighted_ranks import UStatistic, WeightedRank
 __all__ = [
     "AlignedRank",
     "Huber",
+    "LogRank",
     "Mean",
+    "PairedPrentice",
     "Rank",
     "Score",
     "SignedRank",

@@ -1,5 +1,7 @@
 """What the scores that reshape another, to suit a model and a side, have in common."""
 
+from collections.abc import Mapping
+
 import attrs
 
 from toolkit import validators
@@ -18,6 +20,9 @@ class Aimed(Score):
 
     def values(self, y: Floats, study: Study) -> Floats:
         return checked_values(as_score(self.base), y, study)
+
+    def affected_columns(self) -> Mapping[str, str]:
+        return as_score(self.base).affected_columns()
 
     def aim(self, values: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
         return checked_aim(as_score(self.base), values, study, model, side)

@@ -1,6 +1,7 @@
 """The interface of an outcome score."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import attrs
@@ -62,6 +63,13 @@ class Score(ABC):
         >>> Rank().values(study.outcome - 2 * study.treatment, study).tolist()  # An effect of 2.
         [2.0, 1.0, 3.0, 4.0]
         """
+
+    def affected_columns(self) -> Mapping[str, str]:
+        """Name, with their roles, the other columns that it reads and that treatment may change.
+
+        An analysis refuses them as covariates.
+        """
+        return {}
 
     def aim(self, values: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
         """Override this to fit the `values` to the model and to the side that is tested.
