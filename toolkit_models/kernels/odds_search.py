@@ -21,10 +21,10 @@ _DEPTH = 28.0  # Terms below exp(-depth) are left out.
 _SMALL = 48  # Up to this size, every number of favoured units is tried exactly.
 _NEAR = 3  # Units on each side of a threshold that may be exchanged.
 _MOST_ANGLES, _MOST_SWEEPS = 48, 60
-# Favouring a unit of chance p adds to the variance about 1 - 2p times its squared score. Where
-# the variance matters, these values of 1 - 2p give further orders from which to start.
-_TILTS = (0.0, 1.0, -1.0, 0.4, -0.4, 4.0, -4.0)
-_CURVED = 0.25
+# Favouring a unit of chance p adds to the variance about 1 - 2p times its squared score. These
+# values of 1 - 2p give orders from which to start. Each is tried once the variance's part in the
+# objective is at least so large a share of the mean's.
+_TILTS = ((0.0, 0.0), (1.0, 0.25), (-1.0, 0.25), (0.4, 1.0), (-0.4, 1.0), (4.0, 1.0), (-4.0, 1.0))
 
 
 class _Stratum(NamedTuple):
@@ -60,37 +60,55 @@ def best_odds(
     a: Floats,
     b: Floats,
     tolerance: float,
-) -> tuple[Floats, Floats]:
-    """Give each unit's chance of treatment, and the totals' means and variances, as two rows."""
-    chances, totals, k = np.empty(len(x)), np.zeros((2, len(a))), len(a)
-    odds, trial, keys = np.empty(len(x)), np.empty(len(x)), np.empty((2, len(x)))
-    rows = np.empty((3 + 2 * k, _MOST_ANGLES), np.complex128)
+    odds: Floats,
+    is_warm: bool,
+) -> tuple[Floats, Floats, float]:
+    """Give each unit's chance; the totals' means and variances, as two rows; and the gain left.
+
+    The best odds are written to `odds`. If `is_warm`, the search only climbs from those given.
+    """
+    chances, totals, k, left = np.empty(len(x)), np.zeros((2, len(a))), len(a), 0.0
+    trials, rows = np.empty((4, len(x))), np.empty((3 + 2 * k, _MOST_ANGLES), np.complex128)
     transform = _Transform(rows[0], rows[1], rows[3 : 3 + k], rows[3 + k :], rows[2], np.empty(k))
     found, best, work = np.empty((2, k)), np.empty((2, k)), np.empty((2, k))
     for i in range(len(treated)):
         units = slice(edges[i], edges[i + 1])
-        stratum = _Stratum(x[units], low[units], high[units], odds[units], treated[i], a, b)
-        linear, curved, most = keys[0, units], keys[1, units], -np.inf
+        own, trial = trials[0, units], trials[1, units]
+        linear, curved = trials[2, units], trials[3, units]
+        stratum = _Stratum(x[units], low[units], high[units], own, treated[i], a, b)
         size, bend = _weigh(stratum, linear, curved)
         least_gain = max(tolerance / len(x), 1e-13 * (size + bend))
-        is_uniform = np.ptp(stratum.low) == 0 and np.ptp(stratum.high) == 0
-        for tilt in _TILTS:
-            key = linear + tilt * curved
-            order = np.argsort(-key)
-            if len(order) <= _SMALL:
-                number = _best_number(stratum, transform, order, found)
-                _favour(stratum, order, number)
-                if not is_uniform:
-                    _swap(stratum, transform, order, number, found)
-            else:
-                _favour(stratum, order, _roughly_best_number(stratum, order, key))
-            value = _climb(stratum, transform, least_gain, trial[units], found, work)
-            if value > most + least_gain:
-                most, chances[units], best[:] = value, trial[units], found
-            if bend <= _CURVED * size:
+        most, unused, plain = -np.inf, 0.0, edges
+        for tilt, share in _TILTS:
+            if tilt and (is_warm or bend <= share * size):
                 break
+            if is_warm:
+                own[:] = odds[units]
+            else:
+                key = linear + tilt * curved
+                if tilt and (np.diff(key[plain]) <= 0).all():  # It is the first order again.
+                    continue
+                order = np.argsort(-key)
+                plain = plain if tilt else order.copy()
+                _start(stratum, transform, order, key, found)
+            value, spare = _climb(stratum, transform, least_gain, trial, found, work)
+            if value > most + least_gain:
+                most, unused, chances[units], odds[units], best[:] = value, spare, trial, own, found
         totals += best
-    return chances, totals
+        left += unused
+    return chances, totals, left
+
+
+@compiled
+def _start(stratum: _Stratum, t: _Transform, order: Integers, key: Floats, found: Floats) -> None:
+    """Favour the best number of units in this order, which is that of a falling `key`."""
+    if len(order) > _SMALL:
+        _favour(stratum, order, _roughly_best_number(stratum, order, key))
+        return
+    number = _best_number(stratum, t, order, found)
+    _favour(stratum, order, number)
+    if np.ptp(stratum.low) or np.ptp(stratum.high):
+        _swap(stratum, t, order, number, found)
 
 
 @compiled
@@ -263,24 +281,27 @@ def _climb(
     chances: Floats,
     found: Floats,
     work: Floats,
-) -> float:
-    """Go round the units until none can gain. Write the chances and moments; give the objective."""
+) -> tuple[float, float]:
+    """Go round the units until none gains enough, and write the chances and the moments.
+
+    Give the objective, and the total of the gains that were too small to take.
+    """
     odds, size = stratum.odds, len(chances)
     angles, factor, built = _build(stratum, t)
-    j, unchanged, visits, mass, spread = 0, 0, 0, 1.0, built
+    j, unchanged, visits, mass, spread, spare = 0, 0, 0, 1.0, built, 0.0
     while unchanged < size:
         chances[j], better, gain = _best_for_unit(stratum, t, angles, factor, j, work)
-        unchanged, visits = unchanged + 1, visits + 1
+        unchanged, visits, spare = unchanged + 1, visits + 1, spare + max(gain, 0.0)
         if gain > least_gain and visits < _MOST_SWEEPS * size:
             old, new = 1 / (1 + factor * odds[j]), 1 / (1 + factor * better)
-            unchanged, spread = 0, spread + new * (1 - new) - old * (1 - old)
+            unchanged, spare, spread = 0, 0.0, spread + new * (1 - new) - old * (1 - old)
             mass *= _move(stratum, t, angles, factor, j, better)
             # The angles were chosen for other odds, and must be chosen again once those are far.
             if mass < 0.4 or abs(spread - built) > 0.1 * built + 1:
                 angles, factor, built = _build(stratum, t)
                 mass, spread = 1.0, built
         j = j + 1 if j + 1 < size else 0
-    return _objective(stratum, t, angles, found)
+    return _objective(stratum, t, angles, found), spare
 
 
 @compiled
