@@ -35,7 +35,7 @@ COMPARED = [
 ]
 CONSTRAINED = [(*RECOMMENDED[:3], "yes"), ("blocks of 16", "equal", "flexible", "yes")]
 PARTS = {
-    "compared": (COMPARED, 80),
+    "compared": (COMPARED, 60),
     "constrained": (CONSTRAINED, 40),
     "recommended": ([RECOMMENDED], 500),
 }
@@ -61,7 +61,7 @@ def analysis_of(study, names, gamma, chances, adjustment, constraint):
 
 def one_run(part, design, run):
     """A false model counts against the size, and does not count towards the power."""
-    frame = RawTable(design)(seeded("pipelines", part == "recommended", design, run))
+    frame = RawTable(design)(seeded("reported", part == "recommended", design, run))
     names, rows = list(frame.filter(like="x")), []
     frame["e"] = propensity_scores(frame, "z", names)
     sets = cache(lambda kind: sets_of(frame, names, kind))

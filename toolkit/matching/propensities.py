@@ -16,7 +16,7 @@ from toolkit.validators import as_names
 
 # A treatment says less than a measured outcome, so it cannot choose its own penalty well. These
 # were chosen by the size and power of whole analyses: see docs/blocks.md.
-_INVERSE_PENALTY, _PRODUCT_SCALE = 0.5, 0.5
+_INVERSE_PENALTY, _PRODUCT_SCALE = 1.0, 1.0
 _MOST_NUMBERS = 20_000_000  # In the matrix of terms that is fitted.
 
 
@@ -30,7 +30,7 @@ def propensity_scores(
 
     $$
     \sum_j \left[ z_j \, \beta^\top t(x_j) - \log\left(1 + e^{\beta^\top t(x_j)}\right) \right]
-    - \lVert \beta \rVert^2
+    - \tfrac{1}{2} \lVert \beta \rVert^2
     $$
 
     Give the result to `CovariateAdaptive`. It has seen the treatments, so never use it to form
