@@ -17,15 +17,19 @@ validation:
 nav:
   - Start:
       - A first analysis: index.md
+      - What to run: recommended.md
       - A real study: real-study.md
   - Guides:
       - Your data: data.md
-      - Matching: matching.md
+      - Blocks and matching: matching.md
       - Choosing an analysis: choosing.md
       - Balance tests: balance.md
       - Several outcomes or scores: joint.md
       - Evidence factors: evidence-factors.md
       - Instruments: instruments.md
+      - Censored times: survival.md
+      - Clusters and doses: clusters-and-doses.md
+      - Risks and quantiles: composite-nulls.md
       - Planning a study: planning.md
       - Simulation: simulation.md
       - "Tutorial: a new model": tutorial.md

@@ -145,7 +145,8 @@ def continuous_deviate(study, low, high, balance=None, limit=None, starts=3):
             excess, variance = excess - p @ z @ x[units], variance + p @ gaps**2
             slopes[:, units] = (z - p @ z).T * p @ [gaps, gaps**2]
         sd = np.sqrt(variance)
-        return excess / sd, (-slopes[0] / sd - excess * slopes[1] / (2 * sd**3)).T
+        # SLSQP misreads a gradient that is not contiguous.
+        return excess / sd, (-slopes[0] / sd - excess * slopes[1] / (2 * sd**3)).T.copy()
 
     within = {
         "type": "ineq",

@@ -57,7 +57,7 @@ def _as_adjustment(adjust: Any) -> bool | str:
 
 
 def _require_all_sets(null: NullHypothesis, parts: Sequence[PreparedPart]) -> None:
-    if getattr(null, "is_composite", False) and not all(part.is_whole for part in parts):
+    if null.is_composite and not all(part.is_whole for part in parts):
         raise UnsupportedError(
             f"{type(null).__name__} speaks of the whole study, so it cannot be tested on the parts "
             "into which this constraint splits it. Use CrossFit, which analyses all the sets."
@@ -221,7 +221,7 @@ class Analysis:
         ['Rosenbaum', 'SharpNull']
         """
         null = self._bound()
-        if getattr(self.null, "is_composite", False):
+        if self.null.is_composite:
             self._testers(null)  # This refuses a split, as a test would.
         return check(self.model, self.balance, null, self.solver, self.adjust)
 

@@ -26,13 +26,13 @@ def excess(seed, sizes, unequal, balance, count=8):
     frame = frame_of(sizes, rng.integers(2, sizes - 1), seed, effect=3.5)
     odds = np.exp(unequal * frame["w"].to_numpy())
     study = study_of(frame.assign(e=expit(np.log(odds))))
-    constraint = balance and Univariate(balance, 0.2)
+    constraint = balance and Univariate(balance, 0.6)
     result = Analysis(study, CovariateAdaptive(gamma, "e"), balance=constraint).test()
     if result.status == "falsified" or not result.deviate:
         return np.nan
     limit = balance and result.constraints[0].limit
-    # A score with a margin has a test of another form.
-    if balance and not np.isclose(limit, norm.isf(0.1)):
+    # A constraint that does not bind shows nothing, and one with a margin has another form.
+    if balance and not (result.constraints[0].binding and np.isclose(limit, norm.isf(0.3))):
         return np.nan
     return result.deviate - continuous_deviate(study, odds, gamma * odds, balance, limit)
 
@@ -47,7 +47,7 @@ def main():
             "excess": excess(seed, sizes, unequal, balance),
         }
         for sizes, unequal, balance in product([(4, 6), (9, 11)], (0, 0.7), (None, "x"))
-        for seed in range(15)
+        for seed in range(30)
     ]
     table = pd.DataFrame(rows).groupby(["strata", "bounds", "constraint"], sort=False)["excess"]
     summary = table.agg(["min", "median", "max"]).map("{:.4f}".format)

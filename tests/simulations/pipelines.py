@@ -35,8 +35,8 @@ COMPARED = [
 ]
 CONSTRAINED = [(*RECOMMENDED[:3], "yes"), ("blocks of 16", "equal", "flexible", "yes")]
 PARTS = {
-    "compared": (COMPARED, 60),
-    "constrained": (CONSTRAINED, 40),
+    "compared": (COMPARED, 40),
+    "constrained": (CONSTRAINED, 25),
     "recommended": ([RECOMMENDED], 500),
 }
 

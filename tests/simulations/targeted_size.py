@@ -32,7 +32,7 @@ STRATA = {
     for n, m in [(8, 4), (16, 5)]
     for name, spread in [("equal", 0.0), ("unequal", 0.7)]
 }
-STRATA_CELLS = [STRATA, ("uniform", "lognormal", "five-point", "0/1 at 0.05"), [25], (1.5, 4, 14)]
+STRATA_CELLS = [STRATA, ("uniform", "lognormal", "five-point", "0/1 at 0.05"), [25], (2, 14)]
 NULLS = {
     "auto": SharpNull(scores=Targeted()),
     "accurate": SharpNull(scores=Targeted(), tail="accurate"),

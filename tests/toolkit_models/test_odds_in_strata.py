@@ -86,9 +86,9 @@ def test_a_large_stratum_finds_the_better_of_two_peaks(size, gamma):
 @pytest.mark.filterwarnings("ignore::toolkit.ApproximationWarning")
 @pytest.mark.parametrize("unequal", [0, 0.7])
 def test_a_constrained_deviate_is_that_of_a_continuous_search(unequal):
-    gaps = [excess(seed, (4, 6), unequal, "x") for seed in range(6)]
+    gaps = [excess(seed, (4, 6), unequal, "x") for seed in range(10)]
     assert np.isfinite(gaps).sum() >= 3
-    assert np.nanmax(gaps) < 0.005
+    assert -0.1 < np.nanmin(gaps) <= np.nanmax(gaps) < 0.005
 
 
 def test_an_accurate_tail_is_that_of_enumeration():

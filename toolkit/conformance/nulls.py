@@ -33,7 +33,7 @@ def check_nulls(bound: BoundNull, model: SensitivityModel, *, no_effect: bool = 
 
     That takes a version of the null that claims no effect. `no_effect` says that this is one.
     """
-    if getattr(bound.null, "is_composite", False):
+    if bound.null.is_composite:
         check_options(bound, model)
         return True
     is_fixed = True
@@ -77,7 +77,8 @@ def _check_statistic(bound: BoundNull, no_effect: bool) -> bool:
             is_reversed=getattr(null, "direction", None) == "falls" and bool(bound.dose),
         )
     if has_effect and not bound.dose:  # A dose may fall with the instrument.
-        _check_effect(bound)
+        with suppress(UnsupportedError):  # A null may refuse any effect but its own.
+            _check_effect(bound)
     if null.is_sharp and not bound.dose:
         _check_fixed(bound, has_effect and neutral is null)
     return neutral is not None

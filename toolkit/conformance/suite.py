@@ -37,7 +37,7 @@ def check(
 ) -> Summary:
     """Raise `ConformanceError`, or say what was checked."""
     whole, study, models = null.study, thinned(null.study, _MOST_UNITS), model.component_models()
-    if getattr(null.null, "is_composite", False):  # Its budget means nothing in a subset.
+    if null.null.is_composite:  # Its budget means nothing in a subset.
         study = whole
     scope = f"all {len(whole.sets):,} sets"
     if study is not whole:

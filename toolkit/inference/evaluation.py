@@ -55,7 +55,7 @@ def _evaluate_part(tester: Tester, model: SensitivityModel, null: BoundNull) -> 
         pvalue=found.pvalue,
         conditional_pvalue=found.rule.conditional(found.tail),
         deviate=lower,
-        gap=abs(upper * abs(upper) - lower * abs(lower)),
+        gap=0.0 if upper == lower else abs(upper * abs(upper) - lower * abs(lower)),
         status=Status.APPROXIMATE if notes else Status.OPTIMAL,
         probabilities=study.to_rows(chances if is_dose else chances.clip(0, 1)),
         constraints=tuple(_constraint(found, k, test) for k, test in enumerate(found.balance)),

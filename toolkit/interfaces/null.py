@@ -70,6 +70,9 @@ class NullHypothesis(ABC):
     any_design: ClassVar[bool] = False
     """Whether a null that is not sharp holds on designs other than matched sets and strata."""
 
+    is_composite: ClassVar[bool] = False
+    """Whether it lists options within a budget for the whole study, as a `CompositeNull` does."""
+
     takes_clusters: ClassVar[bool] = False
     """Whether a null that is not sharp holds for clusters. Its `region` is then of their totals.
 

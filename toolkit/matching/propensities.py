@@ -15,7 +15,7 @@ from toolkit.reading.columns.table import Table
 from toolkit.validators import as_names
 
 # A treatment says less than a measured outcome, so it cannot choose its own penalty well. These
-# were chosen by the size and power of whole analyses: see docs/blocks.md.
+# were chosen by the size and power of whole analyses: see docs/recommended.md.
 _INVERSE_PENALTY, _PRODUCT_SCALE = 1.0, 1.0
 _MOST_NUMBERS = 20_000_000  # In the matrix of terms that is fitted.
 

@@ -181,6 +181,8 @@ class SharpNull(NullHypothesis):
         if study.role_of(self.outcome) == "treatment":
             raise DataError(f"Column {self.outcome!r} is the treatment, so it is no outcome.")
         study, null = settle_dose(_with_own_outcome(self, study), self, alternative)
+        for column, role in _score(self).affected_columns().items():
+            study = study.with_affected(column, role)
         return _Scored(null, study, alternative, is_aimed=_score(self).is_aimed, dose=null.dose)
 
 

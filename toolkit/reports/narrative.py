@@ -11,14 +11,16 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull
 from toolkit.program.program import Status
 from toolkit.reports.findings import Findings
+from toolkit.study.study import Study
 from toolkit.tables import Row, Summary
 
 _AFTER_MATCHING = (
     "Balance tests assume independent sets, and a matcher that saw the treatments breaks that. So "
     "a falsified model, a residual sensitivity value or a gain over the unconstrained analysis can "
-    "be an artefact of matching. toolkit_balance.Calibrated allows for it in the balance tests. "
+    "be an artefact of matching. {}"
     "The outcome's test can be liberal too, unless it adjusts for the covariates that were matched."
 )
+_CALIBRATED = "toolkit_balance.Calibrated allows for it in the balance tests. "
 _OVERT_AND_HIDDEN = (
     "Under a balance constraint, the model bounds overt and hidden bias together, so values under "
     "different constraints do not measure one and the same hidden bias."
@@ -61,9 +63,10 @@ def summarize(
             ]
         )
 
-    paragraphs = [_verdict(found, alpha), _meaning(found, alpha)]
+    paragraphs = [_verdict(found, alpha), _meaning(found, alpha, null.study)]
     if balance:
-        paragraphs.append(f"{_OVERT_AND_HIDDEN} {_AFTER_MATCHING}")
+        remedy = _CALIBRATED * null.study.assignment_design.two_armed
+        paragraphs.append(f"{_OVERT_AND_HIDDEN} {_AFTER_MATCHING.format(remedy)}")
     if balance and not is_adjusted:
         paragraphs.append(
             "The p-value is not adjusted: it assumes that the true probabilities pass the "
@@ -141,7 +144,7 @@ def _described(test: ConstraintResult) -> str:
     return f"{test.name}, mainly along {' '.join(terms[:5])} (in standard units)"
 
 
-def _meaning(found: Findings, alpha: float) -> str:
+def _meaning(found: Findings, alpha: float, study: Study) -> str:
     value, name = found.value, found.parameter
     if found.obstacle:
         return f"There is no sensitivity value. {found.obstacle}"
@@ -156,6 +159,10 @@ def _meaning(found: Findings, alpha: float) -> str:
         f"The sensitivity value is {value:.4g}: to explain the finding away, hidden bias would "
         f"have to exceed {name} = {value:.4g}."
     )
+    if study.clusters:
+        text += " It is a bias in the assignment of whole clusters."
+    elif not study.assignment_design.two_armed:
+        return text  # Amplification is about the odds of one arm against the other.
     return f"{text} {_amplification(value)}" if name == "gamma" and value >= 1 else text
 
 

@@ -133,6 +133,11 @@ def plot_probabilities(study: Study, result: Result, plain: Result, ax: Axes | N
             "The model is falsified, so it has no worst case. Try a parameter above "
             "residual_sensitivity_value()."
         )
+    if study.assignment_design.doses(study) is not None:
+        raise ValueError(
+            "This plot shows chances of treatment, and doses have none. Each unit's mean dose at "
+            "the worst case is in test().probabilities."
+        )
     ax = ensure_axes(ax)
     ax.axline((0, 0), slope=1, color=GREY, linewidth=1, linestyle=":", label="Unchanged")
     for arm, label, colour in [(False, "Controls", ORANGE), (True, "Treated", BLUE)]:

@@ -86,8 +86,18 @@ class EffectLine:
         else:
             if math.isfinite(self.domain.high if sign > 0 else self.domain.low):
                 return [(-math.inf, math.inf)]
-        warn(_NOT_MONOTONE.format(type(self._null.null).__name__), ApproximationWarning)
+        # A weak null's deviate levels off far away. Its interval says so, and no domain would help.
+        if self._null.null.is_sharp or not self._is_shift():
+            warn(_NOT_MONOTONE.format(type(self._null.null).__name__), ApproximationWarning)
         return []
+
+    def _is_shift(self) -> bool:
+        """Whether the statistic is linear in the effect."""
+        with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+            effects = self._centre + self._step * np.array([-1, 0, 1])
+            first, second = np.diff([self.at(each).statistic for each in effects], axis=0)
+            return bool(np.allclose(first, second, atol=1e-6 * np.abs(first).max()))
+        return False
 
     def _defined(self, excluded: RootFinder, rungs: list[float]) -> Iterator[tuple[float, bool]]:
         """Decide at each effect in turn, passing over those at which the null breaks down."""

@@ -66,7 +66,7 @@ def confidence_interval(
         gaps = sum(high - low for low, high in complement(pieces) if math.isfinite(high - low))
         if not all(map(math.isfinite, ends)) or gaps > _NEGLIGIBLE_GAPS * np.ptp(finite):
             warn(_HULL.format("the confidence set; see confidence_set()"), ApproximationWarning)
-    elif not (null.null.is_sharp or getattr(null.null, "is_composite", False)) and any(
+    elif not (null.null.is_sharp or null.null.is_composite) and any(
         hull[sign < 0] == -sign * math.inf for sign in _signs(null)
     ):
         warn(_UNBOUNDED, ApproximationWarning)

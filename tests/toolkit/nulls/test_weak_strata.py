@@ -242,3 +242,22 @@ def test_what_cannot_be_done_is_refused():
         NeymanNull(weights="ate")
     with pytest.raises(ValueError, match="needs covariates"):
         NeymanNull(regressor="flexible")
+
+
+def test_one_stratum_with_unequal_odds_has_an_interval_and_no_jump_at_gamma_one():
+    frame = frame_of([600], [200], effect=1)
+    study = study_of(frame.assign(e=expit(0.5 * frame["x"])))
+    analysis = Analysis(study, CovariateAdaptive(1, "e"), null=NeymanNull())
+    nearby = analysis.at(gamma=1.0001)
+    assert analysis.test().deviate == approx(nearby.test().deviate, rel=1e-3)
+    low, high = analysis.at(gamma=1.2).confidence_interval()
+    assert low < 1.25 < high  # Given x, which treatment raises, that is the effect.
+    assert analysis.at(gamma=1.2, effect=high).test().pvalue == approx(0.05, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::toolkit.ApproximationWarning")
+def test_constant_arms_claim_no_more_than_the_sharp_null():
+    z = np.arange(16) < 8
+    study = Study.from_arrays(z, 5.0 * z, np.zeros(16))
+    result = Analysis(study, StratifiedOdds(1), null=NeymanNull(), alternative="greater").test()
+    assert result.pvalue == approx(1 / 12870)

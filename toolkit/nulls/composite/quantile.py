@@ -49,8 +49,7 @@ class EffectQuantile(CompositeNull):
 
     References
     ----------
-    Su and Li (2024), "Treatment effect quantiles in stratified randomized experiments and matched
-    observational studies", Biometrika 111.
+    The test is that of Su and Li, for quantiles of the effects in matched studies.
 
     Examples
     --------

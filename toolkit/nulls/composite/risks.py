@@ -38,7 +38,8 @@ class RiskDifference(CompositeNull):
 
     References
     ----------
-    Fogarty, Shi, Mikkelsen and Small (2017), Journal of the American Statistical Association 112.
+    Fogarty, Shi, Mikkelsen and Small (2017), "Randomization inference and sensitivity analysis for
+    composite null hypotheses with binary outcomes in matched observational studies".
 
     Examples
     --------
@@ -94,7 +95,8 @@ class RiskRatio(CompositeNull):
 
     References
     ----------
-    Fogarty, Shi, Mikkelsen and Small (2017), Journal of the American Statistical Association 112.
+    Fogarty, Shi, Mikkelsen and Small (2017), "Randomization inference and sensitivity analysis for
+    composite null hypotheses with binary outcomes in matched observational studies".
 
     Examples
     --------

@@ -19,6 +19,9 @@ from toolkit.study.study import Study
 LARGE_ARM = 8
 """With this many units in each arm, a stratum shows its own variance."""
 
+_LEAST_ROOM = 1e-8  # Between a unit's bounds, so that gamma 1 gets the k of its neighbours.
+_LEAST_VARIANCE = 1e-10  # Of that without bias. Arms that are each constant would leave none.
+
 
 def is_large(study: Study) -> Booleans:
     treated = study.treated_counts
@@ -50,7 +53,8 @@ class StrataTerms(WeakRegion):
                 "In strata, a weak null needs bounds on each unit's odds, which this "
                 f"{type(model).__name__} lacks. Use StratifiedOdds, or a subclass of OddsBounds."
             )
-        self.study, self._model, self._y, self._arms = study, model, scores[0], Arms(study, *odds)
+        self.study, self._model, self._y = study, model, scores[0]
+        self._arms = Arms(study, odds[0], np.maximum(odds[1], (1 + _LEAST_ROOM) * odds[0]))
         arms, self._large = self._arms, is_large(study)
         inverse_chances = arms.inverse_chances()
         self._growth = np.empty(len(study))
@@ -84,10 +88,11 @@ class StrataTerms(WeakRegion):
         chord = arms.scaled(plain, low + high)
         variance = arms.scaled(chord._replace(constant=chord.constant - low * high), ~self._large)
         f = ends[side < 0]
-        if self._large.any():
+        if y[self._large[self.study.sets.index]].any():
             k, f = _best_offset(arms, side * y, shares * self._large)
             own = arms.linearised_variance(side * y, k, f)
-            variance = variance.plus(arms.scaled(own, self._large))
+            floor = _LEAST_VARIANCE * self.study.sets.sum(self._squares(y))
+            variance = variance.plus(arms.scaled(own._replace(constant=floor), self._large))
         return arms.term(y, side * k), variance, f
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:

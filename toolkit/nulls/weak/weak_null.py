@@ -34,8 +34,6 @@ from toolkit.study.designs.clusters import assigned, totalled
 from toolkit.study.designs.cumulants import FEWEST_TERMS
 from toolkit.study.study import Study
 
-_FEW_SETS = 5
-
 
 class WeakNull(NullHypothesis):
     r"""The base of any null that says that treatment leaves the *average* of some scores unchanged.
@@ -282,22 +280,23 @@ class _SameEffectOnAll(NullHypothesis):
 def _dominated(study: Study, weights: Floats) -> str | None:
     """Say so if a few of many sets carry most of the weight. A large stratum bears its own."""
 
-    def share(weights: NDArray[Any]) -> float:
-        return float(
-            np.sort(weights * ~is_large(assigned(study)))[-_FEW_SETS:].sum() / weights.sum()
-        )
+    def worth(weights: NDArray[Any]) -> float:
+        """How many equal sets would give as steady an average."""
+        squares = (weights * ~is_large(assigned(study))) @ weights
+        return float(weights.sum() ** 2 / squares) if squares else math.inf
 
-    if len(weights) < 6 * _FEW_SETS or share(weights) <= 0.5:
+    enough = min(2 * FEWEST_TERMS, len(weights) / 4)
+    if worth(weights) >= enough:
         return None
     others = {"sets": np.ones(len(weights))}
     if not study.clusters:
         treated = study.treated_counts
         others = {"treated": 1.0 * treated, "controls": 1.0 * study.sets.sizes - treated} | others
-    remedy = next(name for name, each in others.items() if share(each) <= 0.5)
+    remedy = next(name for name, each in others.items() if worth(each) >= enough)
     return (
-        f"{_FEW_SETS} of the {len(weights):,} sets carry {share(weights):.0%} of the weight in "
-        "this average, so the data say little about it, and its interval is wide or infinite. If "
-        f'another average will do, use NeymanNull(weights="{remedy}").'
+        f"A few huge sets carry most of the weight in this average, so the {len(weights):,} sets "
+        f"are worth about {worth(weights):.0f} equal ones, and its interval is wide or infinite. "
+        f'If another average will do, use NeymanNull(weights="{remedy}").'
     )
 
 

@@ -21,7 +21,7 @@ from toolkit.solvers.solver import Solver
 if TYPE_CHECKING:
     from toolkit.references.accurate.law import Law
 
-_MOST_STEPS = 20
+_MOST_STEPS, _FEW_STRATA = 20, 10
 # A total is lumpy if a set's range is typically this many of its standard deviations.
 _LUMPY, _POWERS = 0.4, (1, 3, 30)
 _STEEPEST = 1e3  # A member with next to no chance can have a slope that would swamp a solver.
@@ -71,6 +71,8 @@ class _Search:
         )
         sets, drawn, values = lottery.draws
         self.total = Total.of(sets, drawn, side * values, side * lottery.observed)
+        # In many strata each law costs many times more, so the search is less thorough.
+        self.is_stratified = bool(np.median(self.total.drawn) > 1) and len(sets) > _FEW_STRATA
 
     def run(self, chances: Floats, enough: float) -> tuple[float, tuple[str, ...]]:
         """Give the largest tail found, and the approximations behind it."""
@@ -115,7 +117,7 @@ class _Search:
         """Climb from the least deviate. If that leaves the total lumpy, it may have other peaks."""
         law, top = self.peak(chances, enough, _SMALL_GAIN)
         # A stratum's many units smooth each other out.
-        lumpy = _LUMPY if np.median(self.total.drawn) == 1 else 2 * _LUMPY
+        lumpy = 2 * _LUMPY if self.is_stratified else _LUMPY
         if law.tail >= enough or self.draws.cumulants(top, math.inf).reach < lumpy:
             return law
         law, top = self.peak(top, enough, _TINY_GAIN)
@@ -132,7 +134,8 @@ class _Search:
                 seen += [start, end]
                 law, top = max((law, top), (found, end), key=lambda each: each[0].tail)
         region = self.program.region
-        if region.separate_sets and region.has_oracle and not len(self.program.limits):
+        is_free = region.separate_sets and region.has_oracle and not len(self.program.limits)
+        if is_free and not self.is_stratified:
             for start in (top, *seen[1:2]):
                 law = max(law, self.set_by_set(start, enough), key=lambda each: each.tail)
         return law
@@ -143,11 +146,14 @@ class _Search:
         The tail is linear in one set's chances, so even a move that gains nothing does no harm.
         """
         sets = self.draws.sets
-        best = law = self.law(chances)
+        law = self.law(chances, rough=True)
+        best, top = law, chances
         has_moved = np.zeros(len(sets), dtype=bool)
         for _ in range(2 * _MOST_STEPS):
             slopes = law.influence().clip(-_STEEPEST, _STEEPEST)
-            if best.tail >= enough or not (weights := self.scores(slopes)).any():
+            if (best.is_final and best.tail >= enough) or not (
+                weights := self.scores(slopes)
+            ).any():
                 break
             step = self.largest_mean(slopes)[1] - chances
             gains = sets.sum(weights * step)
@@ -156,15 +162,16 @@ class _Search:
                 break
             chosen = np.where(worthwhile, gains, -np.inf).argmax()
             has_moved[chosen], chances = True, chances + step * (sets.index == chosen)
-            law = self.law(chances)
-            best = max(best, law, key=lambda each: each.tail)
-        return best
+            law = self.law(chances, rough=True)
+            if law.tail > best.tail:
+                best, top = law, chances
+        return best if best.is_final else self.law(top)
 
     def peak(self, chances: Floats, enough: float, gain: float) -> tuple[Law, Floats]:
         """Climb on the rough tail, and then on the final one if the two differ much."""
         rough, top = self.climb(self.law(chances, rough=True), chances, enough, gain, rough=True)
         law = rough if rough.is_final else self.law(top)
-        if law.tail > 0.95 * rough.tail or gain == _SMALL_GAIN:
+        if law.tail > 0.95 * rough.tail or gain == _SMALL_GAIN or self.is_stratified:
             return law, top
         return self.climb(law, top, enough, gain, rough=False)
 
