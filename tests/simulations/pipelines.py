@@ -35,8 +35,8 @@ COMPARED = [
 ]
 CONSTRAINED = [(*RECOMMENDED[:3], "yes"), ("blocks of 16", "equal", "flexible", "yes")]
 PARTS = {
-    "compared": (COMPARED, 40),
-    "constrained": (CONSTRAINED, 25),
+    "compared": (COMPARED, 100),
+    "constrained": (CONSTRAINED, 100),
     "recommended": ([RECOMMENDED], 500),
 }
 

@@ -14,9 +14,9 @@ from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
 from toolkit.validators import as_names
 
-# A treatment says less than a measured outcome, so it cannot choose its own penalty well. These
-# were chosen by the size and power of whole analyses: see docs/recommended.md.
-_INVERSE_PENALTY, _PRODUCT_SCALE = 1.0, 1.0
+# These were chosen by the size and power of whole analyses: see docs/recommended.md. Unless the
+# penalty grows with the covariates, the fit separates the arms and leaves no power.
+_PRODUCT_SCALE, _FEW_COVARIATES = 1.0, 5
 _MOST_NUMBERS = 20_000_000  # In the matrix of terms that is fitted.
 
 
@@ -30,11 +30,11 @@ def propensity_scores(
 
     $$
     \sum_j \left[ z_j \, \beta^\top t(x_j) - \log\left(1 + e^{\beta^\top t(x_j)}\right) \right]
-    - \tfrac{1}{2} \lVert \beta \rVert^2
+    - \tfrac{1}{2} \max(k / 5, 1) \lVert \beta \rVert^2
     $$
 
-    Give the result to `CovariateAdaptive`. It has seen the treatments, so never use it to form
-    blocks, or as a balance score.
+    for $k$ columns of covariates. Give the result to `CovariateAdaptive`. It has seen the
+    treatments, so never use it to form blocks, or as a balance score.
 
     Parameters
     ----------
@@ -78,7 +78,8 @@ def propensity_scores(
     arms = [order[arm[order] == side] for side in (False, True)]
     samples = [rng.permutation(rows)[:most] for rows in arms]
     rows = np.concatenate(samples)
-    fit = LogisticRegression(C=_INVERSE_PENALTY, max_iter=1000).fit(terms(x[rows]), arm[rows])
+    penalty = max(x.shape[1] / _FEW_COVARIATES, 1.0)
+    fit = LogisticRegression(C=1 / penalty, max_iter=1000).fit(terms(x[rows]), arm[rows])
     # Sampling each arm at its own rate moves only the intercept.
     offset = np.log(len(arms[1]) / len(samples[1]) * len(samples[0]) / len(arms[0]))
     logits = [fit.decision_function(chunk) for _, chunk in terms.in_chunks(x)]

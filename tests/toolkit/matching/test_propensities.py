@@ -39,3 +39,11 @@ def test_the_treatment_is_no_covariate():
         propensity_scores(frame, "z", ["a", "z"])
     with pytest.warns(DataWarning, match="gives the treatment away"):
         propensity_scores(frame.assign(began=frame["a"].where(frame["z"])), "z", ["began"])
+
+
+def test_many_covariates_do_not_separate_the_arms_of_a_randomized_study():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(500, 30))).add_prefix("x")
+    z = rng.random(500) < 0.4
+    scores = propensity_scores(frame.assign(z=z), "z", list(frame))
+    assert scores[z].mean() - scores[~z].mean() < 0.5
