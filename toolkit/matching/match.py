@@ -170,9 +170,7 @@ def full_match(
         x = np.zeros((len(table), 0))
     else:
         x = encode(covariates, (table, np.arange(len(table))))[0]
-    for name in covariates:
-        if doubt := suspect_one_arm(table, name, np.arange(len(table)), arm):
-            warn(doubt, DataWarning)
+    warn_of_one_arm(table, covariates, arm)
     log_odds = None if propensity is None else _log_odds(table, propensity)
     cells = read_cells(table, exact, arm)
 
@@ -194,6 +192,12 @@ def read_arms(table: Table, treatment: str, treated: object) -> Booleans:
     if arm.all() or not arm.any():
         raise DataError(f"Column {treatment!r} must have both treated units and controls.")
     return arm
+
+
+def warn_of_one_arm(table: Table, covariates: Sequence[str], arm: Booleans) -> None:
+    for name in covariates:
+        if doubt := suspect_one_arm(table, name, np.arange(len(table)), arm):
+            warn(doubt, DataWarning)
 
 
 def _log_odds(table: Table, column: str) -> Floats:

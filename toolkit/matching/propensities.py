@@ -7,9 +7,8 @@ import attrs
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.errors import DataError, DataWarning, warn
-from toolkit.matching.match import read_arms
-from toolkit.reading.audits.one_arm import suspect_one_arm
+from toolkit.errors import DataError
+from toolkit.matching.match import read_arms, warn_of_one_arm
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
 from toolkit.validators import as_names
@@ -65,13 +64,11 @@ def propensity_scores(
 
     table = Table.read(frame)
     arm = read_arms(table, treatment, treated)
-    names, every = sorted(as_names(covariates), key=str), np.arange(len(table))
+    names = sorted(as_names(covariates), key=str)
     if np.isscalar(treatment) and treatment in names:
         raise DataError(f"Column {treatment!r} is the treatment. Take it out of the covariates.")
-    x = encode(names, (table, every))[0]
-    for name in names:
-        if doubt := suspect_one_arm(table, name, every, arm):
-            warn(doubt, DataWarning)
+    x = encode(names, (table, np.arange(len(table))))[0]
+    warn_of_one_arm(table, names, arm)
     order = np.lexsort([arm, *x.T])
     terms = attrs.evolve(Terms.of(x[order]), product_scale=_PRODUCT_SCALE)
     most, rng = _MOST_NUMBERS // (2 * terms(x[:1]).size), np.random.default_rng(0)

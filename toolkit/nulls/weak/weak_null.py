@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from toolkit.arrays import Floats
 from toolkit.errors import PluginError, UnsupportedError
@@ -48,8 +47,7 @@ class WeakNull(NullHypothesis):
 
     has mean 0 under the null. The test is that of `NeymanNull` for these scores, in strata too. It
     allows for one `unseen` set, and takes a `guard`. A subclass that overrides `statistic` inherits
-    neither.
-    A field named ``bounds`` gives the outcome's range, as in `NeymanNull`.
+    neither. A field named ``bounds`` gives the outcome's range, as in `NeymanNull`.
 
     Examples
     --------
@@ -279,10 +277,11 @@ class _SameEffectOnAll(NullHypothesis):
 
 def _dominated(study: Study, weights: Floats) -> str | None:
     """Say so if a few of many sets carry most of the weight. A large stratum bears its own."""
+    is_small = ~is_large(assigned(study))
 
-    def worth(weights: NDArray[Any]) -> float:
+    def worth(weights: Floats) -> float:
         """How many equal sets would give as steady an average."""
-        squares = (weights * ~is_large(assigned(study))) @ weights
+        squares = (weights * is_small) @ weights
         return float(weights.sum() ** 2 / squares) if squares else math.inf
 
     enough = min(2 * FEWEST_TERMS, len(weights) / 4)
