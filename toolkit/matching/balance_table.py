@@ -10,12 +10,12 @@ import numpy as np
 
 from toolkit.arrays import Floats, Integers
 from toolkit.errors import DataError, DataWarning, warn
+from toolkit.matching.balance_plot import plot_balance
 from toolkit.matching.match import read_arms
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.set_labels import read_sets, set_columns
 from toolkit.reading.columns.table import Column, Table
 from toolkit.reading.selection import in_two_armed_set
-from toolkit.reports.plots import plot_balance
 from toolkit.tables import Tabular
 from toolkit.validators import as_names, check_choice
 

@@ -110,7 +110,7 @@ def plot_power(table: Any, against: str, other: str | None, ax: Axes | None) -> 
         ax.plot(x, power, color=colour, linestyle=line, marker=marker, markersize=5)
         ax.scatter(x[hollow], power[hollow], 30, "white", marker=marker, ec=colour, zorder=3)
     for name, colour in colours.items():
-        ax.plot([], [], color=colour, linewidth=4, label=_literal(name))
+        ax.plot([], [], color=colour, linewidth=4, label=literal(name))
     for level, (line, marker) in styles.items() if other else ():
         ax.plot([], [], line, color=GREY, marker=marker, label=f"{other} = {level:,.7g}")
     if table["hollow"].any():
@@ -155,19 +155,6 @@ def plot_probabilities(study: Study, result: Result, plain: Result, ax: Axes | N
     return ax
 
 
-def plot_balance(table: Any, ax: Axes | None) -> Axes:
-    ax, places = ensure_axes(ax), np.arange(len(table))[::-1]
-    before, after = table["before"].abs(), table["after"].abs()
-    ax.hlines(places, before, after, color="0.85", zorder=0)
-    ax.plot(before, places, "o", color=ORANGE, markerfacecolor="white", label="Before matching")
-    ax.plot(after, places, "o", color=BLUE, label="After matching", clip_on=False)
-    ax.axvline(0.1, color=GREY, linewidth=1, linestyle=":")
-    ax.set_yticks(places, [_literal(name) for name in table["covariate"]])
-    ax.set(xlabel="Absolute standardized difference", xlim=(0, None), ylim=(-0.6, len(table) - 0.4))
-    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    return ax
-
-
 def ensure_axes(ax: Axes | None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
@@ -177,7 +164,7 @@ def ensure_axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _literal(name: object) -> str:
+def literal(name: object) -> str:
     """A user's name, in which a dollar sign must not start a formula."""
     return str(name).replace("$", r"\$")
 
