@@ -79,5 +79,4 @@ def propensity_scores(
     fit = LogisticRegression(C=1 / penalty, max_iter=1000).fit(terms(x[rows]), arm[rows])
     # Sampling each arm at its own rate moves only the intercept.
     offset = np.log(len(arms[1]) / len(samples[1]) * len(samples[0]) / len(arms[0]))
-    logits = [fit.decision_function(chunk) for _, chunk in terms.in_chunks(x)]
-    return expit(np.concatenate(logits) + offset)
+    return expit(terms.combined(x, fit.coef_[0]) + fit.intercept_[0] + offset)

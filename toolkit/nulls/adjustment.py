@@ -1,5 +1,7 @@
 """Taking away the part of a response that covariates predict."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +12,14 @@ import numpy as np
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.learners import fit_learner
 from toolkit.nulls.flexible.smoother import Smoother
+from toolkit.nulls.least_squares import LeastSquares
 from toolkit.progress_bars import tracked
+from toolkit.reading.columns.covariates import encode_with_groups
 from toolkit.study.study import Study
 from toolkit.validators import check_choice
 
 # An interval's search regresses another response at each effect, on the same covariates.
-_smoothers: WeakKeyDictionary[Study, dict[tuple[str, ...], Smoother]] = WeakKeyDictionary()
+_regressions: WeakKeyDictionary[Study, dict[object, _Regression]] = WeakKeyDictionary()
 # Predictions from other folds serve every effect. Each is kept with the regressor that made it.
 _predictions: WeakKeyDictionary[Study, dict[object, tuple[Any, Floats]]] = WeakKeyDictionary()
 _FOLDS = 5
@@ -26,20 +30,59 @@ def check_regressor(instance: object, attribute: Any, value: Any) -> None:
         check_choice(attribute.name, value, ("flexible",))
 
 
-def residuals(study: Study, y: Floats, covariates: Sequence[str], regressor: Any) -> Floats:
-    """Regress a centred `y` on these columns; by least squares if there is no `regressor`."""
-    if isinstance(regressor, str):
-        known, names = _smoothers.setdefault(study, {}), tuple(sorted(covariates, key=str))
-        if names not in known:
-            known[names] = Smoother(study.covariates(names))
-        return known[names].residuals(y)
-    if regressor is not None:
-        named = study.covariates(covariates, as_frame=True)
+def residuals(
+    study: Study,
+    y: Floats,
+    covariates: Sequence[str],
+    regressor: Any,
+    effect: float = 0.0,
+    dose: str | None = None,
+) -> Floats:
+    """Regress `y` on these columns; by least squares if there is no `regressor`.
+
+    It is quickest if `y` is the outcome less `effect` times the `dose`, or else the exposure.
+    """
+    if not (regressor is None or isinstance(regressor, str)):
+        # Sorted, because a tree's splits can turn on the last bit of the mean.
+        y, named = y - np.sort(y).mean(), study.covariates(covariates, as_frame=True)
         return y - fit_learner(regressor, named, y).predict(named.to_numpy(copy=True))
-    x = study.covariates(covariates)
-    x = x[:, np.ptp(x, axis=0) > 0]
-    x = (x - x.mean(axis=0)) / x.std(axis=0)
-    return y - x @ np.linalg.lstsq(x, y)[0]
+    known, names = _regressions.setdefault(study, {}), tuple(sorted(covariates, key=str))
+    if (names, regressor) not in known:
+        known[names, regressor] = _Regression(_factorised(study, names, regressor))
+    return known[names, regressor].residuals(study, y, effect, dose)
+
+
+class _Regression:
+    """A regression that projects the outcome and the dose once, and from them every effect's y."""
+
+    def __init__(self, fit: LeastSquares | Smoother) -> None:
+        self._fit = fit
+        self._projections: dict[object, tuple[Floats, ...]] = {}
+
+    def residuals(self, study: Study, y: Floats, effect: float, dose: str | None) -> Floats:
+        taken = study.exposure if dose is None else study.column(dose)
+        if not np.array_equal(y, study.outcome - effect * taken):
+            return self._fit.residuals(y, self._fit.project(y))
+        projection = self._projected("outcome", study.outcome)
+        if effect:
+            pairs = zip(projection, self._projected(("dose", dose), taken), strict=True)
+            projection = tuple(start - effect * slope for start, slope in pairs)
+        return self._fit.residuals(y, projection)
+
+    def _projected(self, name: object, values: Floats) -> tuple[Floats, ...]:
+        if name not in self._projections:
+            self._projections[name] = self._fit.project(values)
+        return self._projections[name]
+
+
+def _factorised(
+    study: Study, names: Sequence[str], regressor: str | None
+) -> LeastSquares | Smoother:
+    if regressor:
+        return Smoother(study.covariates(names))
+    if named := [name for name in names if study.role_of(name)]:
+        study.covariates(named)  # This refuses them.
+    return LeastSquares(*encode_with_groups(names, (study._table, study.rows)))
 
 
 def cross_fitted(

@@ -151,8 +151,7 @@ class SharpNull(NullHypothesis):
         if np.abs(study.sets.centre(y)).max() <= ROUNDING * size:
             return np.zeros(len(study))
         if self.covariates:
-            # Sorted, because a tree's splits can turn on the last bit of the mean.
-            fitted = residuals(study, y - np.sort(y).mean(), self.covariates, self.regressor)
+            fitted = residuals(study, y, self.covariates, self.regressor, self.effect, self.dose)
             # A perfect fit leaves rounding error, which scaling would blow up into a signal.
             if np.abs(fitted).max() <= ROUNDING * size + 1e-10 * np.ptp(y):
                 return np.zeros(len(study))

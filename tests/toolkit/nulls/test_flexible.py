@@ -8,7 +8,6 @@ from sklearn.linear_model import LinearRegression, RidgeCV
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from toolkit import Analysis, SharpNull, Study
-from toolkit.nulls import adjustment
 from toolkit.nulls.flexible import smoother
 from toolkit.nulls.flexible.regressor import FlexibleRegressor
 from toolkit.nulls.flexible.smoother import Smoother
@@ -126,12 +125,27 @@ def test_constant_covariates_adjust_for_nothing():
     assert analysis(frame).test().deviate == approx(analysis(frame, SharpNull()).test().deviate)
 
 
-def test_an_interval_factorises_the_covariates_once(monkeypatch):
-    built = []
-    monkeypatch.setattr(adjustment, "Smoother", lambda x: built.append(x) or Smoother(x))
+def test_an_interval_factorises_once_and_projects_only_the_outcome_and_treatment(monkeypatch):
+    projected, project = [], Smoother.project
+    monkeypatch.setattr(Smoother, "project", lambda *a: projected.append(a[0]) or project(*a))
     interval = analysis(confounded(effect=2)).confidence_interval()
     assert 1.5 < interval.low < 2 < interval.high < 2.5
-    assert len(built) == 1
+    assert projected == [projected[0]] * 2
+
+
+@pytest.mark.parametrize("regressor", [None, "flexible"])
+def test_every_effect_gets_the_residuals_of_a_fit_of_its_own(regressor):
+    frame = confounded(effect=2).round({"a": 0, "b": 0, "c": 0}).eval("taken = z + a ** 2")
+    study, options = analysis(frame).study, {"covariates": NAMES, "regressor": regressor}
+    for effect, how, taken in [
+        (1.5, {}, "z"),
+        (-40, {}, "z"),
+        (0.7, {"dose": "taken"}, "taken"),
+        (0.7, {"effect_model": lambda effect, study: effect * study.column("b")}, "z * b"),
+    ]:
+        own = analysis(frame.eval(f"y = y - {effect} * {taken}")).study
+        expected = SharpNull(**options).statistic(own)
+        assert SharpNull(effect, **options, **how).statistic(study) == approx(expected, abs=1e-9)
 
 
 def test_a_misspelt_regressor_is_refused_at_once():

@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -22,5 +21,5 @@ class FlexibleRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict(self, x: Any) -> Floats:
         check_is_fitted(self)
-        chunks = self.terms_.in_chunks(validate_data(self, x, dtype=float, reset=False))
-        return self.intercept_ + np.concatenate([terms @ self.coef_ for _, terms in chunks])
+        x = validate_data(self, x, dtype=float, reset=False)
+        return self.intercept_ + self.terms_.combined(x, self.coef_)

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.nulls.flexible.terms import Terms
+from toolkit.nulls.flexible.terms import TermMatrix, Terms
+from toolkit.progress_bars import progress
 
 _PENALTIES = np.logspace(-10, 3, 66)  # Relative to the largest eigenvalue.
 _MOST_FREEDOM = 0.8  # A fit that uses more of the degrees of freedom leaves too little to test.
 _LEFT_OUT = 4000  # The most rows whose own leverages are found.
-_MOST_KEPT = 25_000_000  # Numbers in the matrix of terms.
+_MOST_KEPT = 1e9  # Bytes of terms.
 _PERFECT = 1e-12  # A smaller share of the variance is left by rounding and by the least penalty.
 
 
@@ -25,11 +26,13 @@ class Smoother:
     def __init__(self, x: Floats) -> None:
         self._order = np.lexsort(x.T)
         self._x = x = x[self._order]
-        self._ties = np.append(0, (x[1:] != x[:-1]).any(axis=1).cumsum())
+        profiles = np.append(0, (x[1:] != x[:-1]).any(axis=1).cumsum())
+        self._tied = np.flatnonzero(np.bincount(profiles)[profiles] > 1)
+        self._profiles = profiles[self._tied]
         self.terms = Terms.of(x)
-        rows, width = len(x), self.terms(x[:1]).size
-        self._kept = self.terms(x) if rows * width <= _MOST_KEPT else None
-        self._mean, self._values, self._vectors = self._factorise(rows, width)
+        rows, first = len(x), next(self.terms.in_chunks(x[:1]))[1]
+        self._kept = list(self.terms.in_chunks(x)) if rows * first.nbytes <= _MOST_KEPT else None
+        self._mean, self._values, self._vectors = self._factorise(rows, first.dense().size)
 
         penalties = _PENALTIES * self._values.max(initial=1)
         shares = self._values[:, None] / (self._values[:, None] + penalties)
@@ -45,41 +48,59 @@ class Smoother:
         shared = (1 + self._shares.sum(axis=0) - own.sum(axis=0)) / max(rows - len(own), 1)
         self._inflation = np.maximum(1 - np.vstack([own, shared]), 1e-8) ** -2
 
+    def project(self, y: Floats) -> tuple[Floats, ...]:
+        """The parts of the fit that are linear in y, and take nearly all of its time.
+
+        They are y's products with the linear terms, U'y, and each penalty's fit of the outliers.
+        """
+        y = self._centred(y)[1]
+        totals = sum(terms.totals(y[rows]) for rows, terms in self._in_chunks())
+        totals = totals - y.sum() * self._mean
+        along = totals @ self._vectors
+        fits = self._outlying_u @ (along[:, None] * self._shares)
+        return totals[: len(self._inverse)], along, fits
+
     def fit(self, y: Floats) -> tuple[float, Floats]:
         """The intercept, and the coefficients of the terms."""
-        y = y[self._order]
-        y = y[np.lexsort([y, self._ties])]
-        mean = y.mean()
-        y = y - mean
-        totals = sum(y[rows] @ terms for rows, terms in self._in_chunks())
-        along = (totals - y.sum() * self._mean) @ self._vectors
-        coefficients = self._vectors @ (along * (self._shares @ self._weights(y, along)))
-        return mean - self._mean @ coefficients, coefficients
+        mean, centred = self._centred(y)
+        coefficients = self._vectors @ self._shrunk(centred, *self.project(y)[1:])
+        return mean - float(self._mean @ coefficients), coefficients
 
-    def residuals(self, y: Floats) -> Floats:
+    def residuals(self, y: Floats, projection: tuple[Floats, ...] | None = None) -> Floats:
         """What the fit and then least squares leave of y, or zeros if they fit it perfectly.
 
         A ridge leaves a part of every linear trend, which a test would take for an effect.
         """
-        intercept, coefficients = self.fit(y)
-        left = y[self._order] - intercept
+        (mean, centred), (trends, along, fits) = self._centred(y), projection or self.project(y)
+        shrunk, linear = self._shrunk(centred, along, fits), slice(len(trends))
+        coefficients = self._vectors @ shrunk
+        left = trends - self._vectors[linear] @ (self._values * shrunk)
+        coefficients[linear] += self._inverse @ left
+        fitted = np.empty(len(y))
         for rows, terms in self._in_chunks():
-            left[rows] -= terms @ coefficients
-        linear, residuals = self.terms.standardized(self._x), np.empty(len(y))
-        residuals[self._order] = left - linear @ (self._inverse @ (left @ linear))
+            fitted[self._order[rows]] = terms.times(coefficients)
+        residuals = y - (mean - self._mean @ coefficients) - fitted
         return residuals * (residuals.var() > _PERFECT * y.var())
 
-    def _weights(self, y: Floats, along: Floats) -> Floats:
-        """Weigh the penalties by the normal likelihoods of their leave-one-out errors.
+    def _centred(self, y: Floats) -> tuple[float, Floats]:
+        """The mean, and the deviations from it in the rows' sorted order, which y completes."""
+        y = y[self._order]
+        tied = y[self._tied]
+        y[self._tied] = tied[np.lexsort([tied, self._profiles])]
+        return y.mean(), y - y.mean()
+
+    def _shrunk(self, y: Floats, along: Floats, fits: Floats) -> Floats:
+        """U' times the fit, which weighs penalties by the likelihood of their leave-one-out errors.
 
         To take the best alone would make p-values jump as an interval's search moves the effect.
         """
         total = max(y @ y - along @ along, 0) + along**2 @ (1 - self._shares) ** 2
-        own = (y[self._outlying, None] - self._outlying_u @ (along[:, None] * self._shares)) ** 2
-        squares = np.vstack([own, np.maximum(total - own.sum(axis=0), 0)])
-        errors = np.maximum((squares * self._inflation).sum(axis=0), np.finfo(float).tiny)
+        own = (y[self._outlying, None] - fits) ** 2
+        errors = np.einsum("ij,ij->j", own, self._inflation[:-1])
+        errors += np.maximum(total - own.sum(axis=0), 0) * self._inflation[-1]
+        errors = np.maximum(errors, np.finfo(float).tiny)
         weights = (errors.min() / errors) ** (len(y) / 2)
-        return weights / weights.sum()
+        return along * (self._shares @ weights) / weights.sum()
 
     def _factorise(self, rows: int, width: int) -> tuple[Floats, Floats, Floats]:
         """The terms' means, the eigenvalues d, and the map V / sqrt(d) from centred terms to U."""
@@ -90,15 +111,16 @@ class Smoother:
             values = roots**2
         else:
             mean, products = np.zeros(width), np.zeros((width, width))
-            for _, terms in self._in_chunks():
-                mean += terms.sum(axis=0) / rows
-                products += terms.T @ terms
+            with progress("Adjusting", total=rows) as advance:
+                for _, chunk in self._in_chunks():
+                    terms = chunk.dense()
+                    mean += terms.sum(axis=0) / rows
+                    products += terms.T @ terms
+                    advance(len(terms))
             values, vectors = np.linalg.eigh(products - rows * np.outer(mean, mean))
         real = values > 1e-11 * values.max(initial=1)
         return mean, values[real], vectors[:, real] / np.sqrt(values[real])
 
-    def _in_chunks(self) -> Iterable[tuple[slice, Floats]]:
+    def _in_chunks(self) -> Iterable[tuple[slice, TermMatrix]]:
         """The sorted rows' terms, which are computed anew if they are too many to keep."""
-        if self._kept is not None:
-            return [(slice(None), self._kept)]
-        return self.terms.in_chunks(self._x)
+        return self._kept or self.terms.in_chunks(self._x)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.errors import DataError, DataWarning, first_few, warn
@@ -20,7 +21,12 @@ _FEW_LABELS = 10  # So few may be levels, whatever they look like.
 _MOST_TESTED_LABELS = 50
 _MOST_RARE_LABELS = 1_000
 _MOST_CELLS = 100_000_000
+_MOST_COLUMNS = 4_000
 _GROUP = "Leave it out if it identifies units. Otherwise make it numbers, or group its labels."
+_ABSORB = (
+    "Or block or match within the labels, with exact=, and leave that column out of the "
+    "covariates. SharpNull with no regressor takes one column with any number of labels."
+)
 
 
 def encode(names: Sequence[str], *sources: Source, fill: bool = True) -> tuple[Floats, list[str]]:
@@ -35,11 +41,9 @@ def encode(names: Sequence[str], *sources: Source, fill: bool = True) -> tuple[F
     columns: dict[str, Any] = {}
     for name in names:
         absent = np.concatenate([table.missing(name, rows) for table, rows in sources])
-        if any(_is_categorical(name, table) or _is_text(name, table, r) for table, r in sources):
-            codes, labels = _sorted_labels(name, sources, absent)
-            declared = all(_is_categorical(name, table) for table, _ in sources)
-            _check_width(name, labels, int((~absent).sum()), declared=declared)
-            _doubt_categories(name, sources[0][0], labels)
+        if _has_labels(name, sources):
+            codes, labels = _read_labels(name, sources, absent)
+            _check_cells(name, len(labels), int((~absent).sum()))
             found = {f"{name} = {label}": codes == code for code, label in enumerate(labels)}
         else:
             numbers = np.concatenate([table.parse(name, rows) for table, rows in sources])
@@ -48,6 +52,32 @@ def encode(names: Sequence[str], *sources: Source, fill: bool = True) -> tuple[F
         if absent.any():
             columns[f"{name} missing"] = absent
     return np.column_stack(list(columns.values())).astype(float, copy=False), list(columns)
+
+
+def encode_with_groups(names: Sequence[str], source: Source) -> tuple[Floats, Integers]:
+    """As `encode`, but the covariate with the most labels gives each row a group, not indicators.
+
+    With no such covariate, all rows are in group 0.
+    """
+    table, rows = source
+    labelled = [name for name in names if _has_labels(name, [source])]
+    widest = max(labelled, key=lambda name: table.series(name).iloc[rows].nunique(), default=None)
+    groups = np.zeros(len(rows), np.intp)
+    if labelled:
+        codes = _read_labels(widest, [source], table.missing(widest, rows))[0]
+        groups = codes - codes.min()  # The missing values are a group too.
+    others = [name for name in names if name != widest]
+    return encode(others, source)[0] if others else np.zeros((len(rows), 0)), groups
+
+
+def check_columns(x: Floats) -> None:
+    """Refuse a regression whose factorisation would take many minutes."""
+    if x.shape[1] > _MOST_COLUMNS:
+        raise DataError(
+            f"The covariates make {x.shape[1]:,} columns, with one for each label, and a "
+            f"regression takes at most {_MOST_COLUMNS:,}. Name fewer, or group their labels. "
+            f"{_ABSORB}"
+        )
 
 
 def as_scores(
@@ -107,6 +137,10 @@ def _doubt_categories(column: Column, table: Table, labels: list[str]) -> None:
         )
 
 
+def _has_labels(name: str, sources: Sequence[Source]) -> bool:
+    return any(_is_categorical(name, table) or _is_text(name, table, r) for table, r in sources)
+
+
 def _is_categorical(column: Column, table: Table) -> bool:
     return table.series(column).dtype == "category"
 
@@ -134,24 +168,51 @@ def _sorted_labels(
     column: Column, sources: Sequence[Source], absent: Booleans
 ) -> tuple[Integers, list[str]]:
     """Number the labels in alphabetical order, which that of the rows cannot change."""
-    texts = [as_text(cell) for table, rows in sources for cell in table.series(column).iloc[rows]]
-    labels = sorted({text for text, gap in zip(texts, absent, strict=True) if not gap})
-    places = {label: place for place, label in enumerate(labels)}
-    return np.where(absent, -1, [places.get(text, -1) for text in texts]), labels
+    spelled = [_spelled(table.series(column).iloc[rows]) for table, rows in sources]
+    texts = np.concatenate(spelled)[~absent]
+    codes, distinct = distinct_cells(texts)
+    places = np.full(len(absent), -1)
+    places[~absent] = np.argsort(np.argsort(np.array(distinct, object)))[codes]
+    return places, sorted(distinct)
+
+
+def _spelled(series: Any) -> NDArray[Any]:
+    """The text of each cell. Equal cells are spelled once, unless they may be 1 and True."""
+    from pandas.api.types import infer_dtype
+
+    if infer_dtype(series).startswith("mixed"):
+        return np.array([as_text(cell) for cell in series], object)
+    codes, distinct = distinct_cells(series)
+    return np.array([*map(as_text, distinct), ""], object)[codes]
 
 
 def _mostly_distinct(labels: int, rows: int) -> bool:
     return labels > max(_FEW_LABELS, rows / 2)
 
 
-def _check_width(name: str, labels: list[str], rows: int, *, declared: bool) -> None:
+def _read_labels(
+    name: Column, sources: Sequence[Source], absent: Booleans
+) -> tuple[Integers, list[str]]:
+    """A covariate's `_sorted_labels`, unless they seem to name the units."""
+    (codes, labels), rows = _sorted_labels(name, sources, absent), int((~absent).sum())
     rare = _mostly_distinct(len(labels), rows)
     found = f"Column {name!r} has {len(labels):,} labels in {rows:,} rows ({first_few(labels, 3)})"
-    if len(labels) * rows > _MOST_CELLS or (rare and len(labels) > _MOST_RARE_LABELS):
+    if rare and len(labels) > _MOST_RARE_LABELS:
         raise DataError(f"{found}, too many to give each an indicator. {_GROUP}")
-    if rare and not declared:
+    if rare and not all(_is_categorical(name, table) for table, _ in sources):
         warn(
             f"{found}, and each becomes an indicator, from which little can be learned. {_GROUP} "
             "If you mean it, make it categorical.",
             DataWarning,
+        )
+    _doubt_categories(name, sources[0][0], labels)
+    return codes, labels
+
+
+def _check_cells(name: str, labels: int, rows: int) -> None:
+    if labels * rows > _MOST_CELLS:
+        raise DataError(
+            f"Column {name!r} has {labels:,} labels in {rows:,} rows, too many to give each an "
+            f"indicator: the limit of labels times rows is {_MOST_CELLS:,}. Group its labels. "
+            f"{_ABSORB}"
         )

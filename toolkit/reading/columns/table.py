@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.errors import DataError, first_few, suggest
 from toolkit.reading.columns import remedies
-from toolkit.reading.columns.cells import as_numbers, as_text
+from toolkit.reading.columns.cells import as_numbers, as_text, distinct_cells
 from toolkit.reading.columns.dialects import plain_column
 from toolkit.reading.columns.precision import restore_decimals, rounded_label
 from toolkit.reading.columns.spellings import PLAIN, spellings_of
@@ -93,7 +93,9 @@ class Table:
         absent = values.isna().to_numpy()
         if values.dtype.kind in "biufmM":
             return absent
-        return absent | np.array([isinstance(v, str) and not v.strip() for v in values], bool)
+        codes, distinct = distinct_cells(values)
+        blank = [isinstance(value, str) and not value.strip() for value in distinct]
+        return absent | np.array([*blank, False])[codes]
 
     def require_filled(self, column: Column, rows: Integers, remedy: str) -> None:
         """Raise `DataError`, with this remedy, if any of these rows misses its value."""
