@@ -1,16 +1,20 @@
 site_name: matched-sensitivity
 strict: true
-# Links then work in a site that is opened from disk.
-use_directory_urls: false
 exclude_docs: |
   __pycache__
   /hooks
 theme:
-  name: readthedocs
-  # It would come from a CDN. Pygments highlights the code instead.
-  highlightjs: false
-  navigation_depth: 3
-extra_css: [css/highlighting.css, style.css]
+  name: material
+  font: false  # It would come from a CDN.
+  palette: {primary: indigo}
+  icon: {logo: material/gamma}
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+extra:
+  polyfills: [assets/javascripts/no-iframe-worker.js]  # From docs/hooks/search_from_disk.py.
+extra_css: [style.css]
 validation:
   anchors: warn
   omitted_files: warn
@@ -19,37 +23,27 @@ nav:
       - A first analysis: index.md
       - What to run: recommended.md
       - A real study: real-study.md
+      - Questions: faq.md
   - Guides:
       - Your data: data.md
       - Blocks and matching: matching.md
       - Choosing an analysis: choosing.md
-      - Balance tests: balance.md
-      - Several outcomes or scores: joint.md
-      - Evidence factors: evidence-factors.md
-      - Instruments: instruments.md
-      - Censored times: survival.md
-      - Clusters and doses: clusters-and-doses.md
-      - Risks and quantiles: composite-nulls.md
-      - Planning a study: planning.md
-      - Simulation: simulation.md
-      - "Tutorial: a new model": tutorial.md
+      - Balance constraints: balance.md
+      - The weak null: weak-null.md
+      - Risks, quantiles, survival: outcomes.md
+      - Clusters, doses, instruments: treatments.md
+      - Several outcomes or comparisons: joint.md
+      - Planning and simulation: simulation.md
+      - Coming from R: from-r.md
+  - Extending:
+      - Tutorial: tutorial.md
       - Gallery of plug-ins: gallery.md
       - Checking plug-ins: checks.md
-      - Coming from R: from-r.md
-  - Methods and evidence:
-      - The method: method.md
-      - Rare events and skew: tails.md
-      - Scores that resist bias: scores.md
-      - Targeted scores: targeted.md
-      - Balance after matching: after-matching.md
-      - Typical and largest bias: two-parameter.md
-      - More models: models.md
-      - Strata: strata.md
-      - The weak null: weak-null.md
-      - Power and size: reproduction.md
-      - The certified solver: solver.md
-      - Speed: performance.md
+      - Extension points: extending.md
   - Reference:
+      - Glossary: glossary.md
+      - Rules for data: data-rules.md
+      - What combines: combinations.md
       - API reference:
           - Overview: api.md
           - api-data.md
@@ -63,23 +57,43 @@ nav:
           - api-checks.md
           - api-solvers.md
           - api-errors.md
-      - Extension points: extending.md
-      - Architecture: architecture.md
       - Upgrading: upgrading.md
+      - Architecture: architecture.md
       - Contributing: contributing.md
+  - Methods and evidence:
+      - The method: method.md
+      - Sensitivity models: models.md
+      - Strata: strata.md
+      - Scores that resist bias: scores.md
+      - Targeted scores: targeted.md
+      - Rare events and skew: tails.md
+      - Balance after matching: after-matching.md
+      - Balance constraints: balance-evidence.md
+      - Composite nulls: outcomes-evidence.md
+      - Clusters, doses, instruments: treatments-evidence.md
+      - Joint tests, evidence factors: joint-evidence.md
+      - Design sensitivity: planning-evidence.md
+      - The paper, reproduced: reproduction.md
+      - The certified solver: solver.md
+      - Speed: performance.md
 markdown_extensions:
+  - def_list
+  - toc: {permalink: true, toc_depth: 3}
   - pymdownx.arithmatex:
       generic: true
       inline_syntax: [dollar]
       block_syntax: [dollar]
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
 hooks:
-  - docs/hooks/highlighting.py
   - docs/hooks/mathematics.py
   - docs/hooks/public_names.py
+  - docs/hooks/search_from_disk.py
 plugins:
-  - search
+  - search:
+      # Punctuation ends a word too, so that a name is found inside a call.
+      separator: '[\s\-,:=\[\]()"/]+|\.(?!\d)'
+  - offline  # Links and the search then work in a site that is opened from disk.
   - mkdocstrings:
       handlers:
         python:

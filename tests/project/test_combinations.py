@@ -1,6 +1,6 @@
 """Every pair of model, null and constraint works, or refuses with advice that leads to an answer.
 
-``python -m tests.project.test_combinations`` writes the tables of docs/choosing.md.
+``python -m tests.project.test_combinations`` writes the tables of docs/combinations.md.
 """
 
 import inspect
@@ -52,7 +52,7 @@ from toolkit_models import (
     StratifiedOdds,
 )
 
-PAGE = DOCS / "choosing.md"
+PAGE = DOCS / "combinations.md"
 PACKAGES = toolkit_models, toolkit_balance
 ROSENBAUM, SHARP = "`Rosenbaum`", "`SharpNull`"
 

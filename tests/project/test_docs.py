@@ -57,7 +57,7 @@ def run_page(page, capsys):
             assert language == "text" or (language, page.name) == ("sh", "README.md")
 
 
-@pytest.mark.parametrize(("page", "count"), [("tutorial.md", 7), ("gallery.md", 7)])
+@pytest.mark.parametrize(("page", "count"), [("tutorial.md", 7), ("gallery.md", 8)])
 def test_plug_ins_take_at_most_twenty_lines(page, count):
     code = joined(DOCS / page, "python")
     classes = re.findall(r"^@attrs\.frozen\nclass .*\n(?:\n?    .*\n)+", code, re.MULTILINE)

@@ -1,4 +1,4 @@
-"""The file in which a simulation keeps its finished runs. docs/simulation.md gives the format."""
+"""The file that keeps a simulation's finished runs. docs/api-simulation.md gives the format."""
 
 import codecs
 import json
