@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -134,7 +133,7 @@ def run_tasks(
 ) -> list[_Answer]:
     """Call the function on each tuple of arguments, with a bar. `keep` gets each answer in turn."""
     bar = progress_bars.progress(title, len(tasks))
-    with bar if progress else nullcontext(lambda: None) as advance:
+    with bar if progress else progress_bars.without_progress() as advance:
 
         def receive(answer: _Answer) -> None:
             if keep is not None:

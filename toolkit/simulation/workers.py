@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from toolkit.errors import Filters, ToolkitWarning, filters_in_force, held_back, lent
+from toolkit.progress_bars import hidden
 from toolkit.simulation.filters import borrowed, repaired
 from toolkit.simulation.interrupts import interruptible
 
@@ -50,6 +51,7 @@ class Errand:
         is_worker = is_away or self.thread != threading.get_ident()
         held_back.set(self.silenced)
         if is_worker:
+            hidden.set(True)
             lent.set(self.filters)
         try:
             with (
