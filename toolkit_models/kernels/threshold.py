@@ -26,7 +26,7 @@ def tilt_above_threshold(weights: Floats, edges: NDArray[np.uintp], gamma: float
         while True:
             above = count = 0.0
             for j in range(first, last):
-                high = weights[j] - origin > mean
+                high = 1.0 if weights[j] - origin > mean else 0.0
                 above += high * (weights[j] - origin)
                 count += high
             if count == favoured or count == 0 or (favoured and count > favoured):
@@ -35,7 +35,7 @@ def tilt_above_threshold(weights: Floats, edges: NDArray[np.uintp], gamma: float
             mean = (total + (gamma - 1) * above) / (size + (gamma - 1) * count)
         floor = 1 / (size + (gamma - 1) * favoured)
         for j in range(first, last):
-            p[j] = floor * (1 + (gamma - 1) * (weights[j] - origin > threshold))
+            p[j] = floor * (1 + (gamma - 1 if weights[j] - origin > threshold else 0.0))
     return p
 
 
