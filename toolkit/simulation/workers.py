@@ -13,6 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from toolkit.compilation import always_compile
 from toolkit.errors import Filters, ToolkitWarning, filters_in_force, held_back, lent
 from toolkit.progress_bars import hidden
 from toolkit.simulation.filters import borrowed, repaired
@@ -50,6 +51,7 @@ class Errand:
         is_away = self.process != _process()
         is_worker = is_away or self.thread != threading.get_ident()
         held_back.set(self.silenced)
+        always_compile.set(True)  # Every worker must give the same digits.
         if is_worker:
             hidden.set(True)
             lent.set(self.filters)
