@@ -4,13 +4,11 @@ python -m tests.benchmarks.speed
 """
 
 import argparse
-import os
 import re
 import resource
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from contextlib import redirect_stdout
@@ -269,21 +267,6 @@ def matching():
         report(f"1,000 units: {match.__name__}", taken)
 
 
-def start_up():
-    def timed(statements, **environment):
-        script = f"from time import time\nstart = time()\n{statements}\nprint(time() - start)"
-        command = [sys.executable, "-c", script]
-        return float(subprocess.check_output(command, env=os.environ | environment))
-
-    imports = "import toolkit, toolkit_models, toolkit_balance"
-    report("importing the three packages", statistics.median(timed(imports) for _ in range(5)))
-    study = "toolkit.Study.from_differences(range(50))"
-    first = f"{imports}\ntoolkit.Analysis({study}, toolkit_models.Rosenbaum(2)).test()"
-    with tempfile.TemporaryDirectory() as cache:
-        report("a new process's first test: compiling", timed(first, NUMBA_CACHE_DIR=cache))
-        report("a new process's first test: from the cache", timed(first, NUMBA_CACHE_DIR=cache))
-
-
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
@@ -298,7 +281,6 @@ BENCHMARKS = {
         directions,
         tails,
         matching,
-        start_up,
     )
 }
 
