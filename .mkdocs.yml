@@ -86,6 +86,7 @@ markdown_extensions:
   - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
 hooks:
+  - docs/hooks/layout.py
   - docs/hooks/mathematics.py
   - docs/hooks/public_names.py
   - docs/hooks/search_from_disk.py

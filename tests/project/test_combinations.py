@@ -151,8 +151,7 @@ def model_row(model):
             return "none"
         return listed(SOLVERS, lambda solver: deviate(model, null, solver=solver)) or "auto"
 
-    constraints = listed(CONSTRAINTS, lambda constraint: deviate(model, SHARP, constraint))
-    return row(model, *map(cell, NULLS), constraints)
+    return row(model, *map(cell, NULLS))
 
 
 def constraint_row(constraint):
@@ -184,6 +183,7 @@ def test_a_model_combines_as_the_manual_says(model):
         exact = [deviate(model, null, solver=name) for name in SOLVERS if name != "separable"]
         for each in (each for each in exact if each is not None):
             assert each == approx(deviate(model, null), rel=1e-4)
+    assert deviate(model, SHARP, "`Split`") is not None
     for constraint in CONSTRAINTS.keys() - {"`Split`"}:
         assert deviate(model, SHARP, constraint) >= deviate(model, SHARP) - 1e-5
     if not model.startswith("`Stratified"):  # A constraint that was ignored would pass so far.
@@ -202,7 +202,7 @@ def test_a_constraint_combines_as_the_manual_says(constraint):
 def write_tables():
     text = PAGE.read_text()
     for header, rows in [
-        (["model", *NULLS, "constraints"], map(model_row, MODELS)),
+        (["model", *NULLS], map(model_row, MODELS)),
         (["constraint", *NULLS], map(constraint_row, CONSTRAINTS)),
     ]:
         old = re.search(rf"^\| {header[0]} \| {SHARP} .*\n(\|.*\n)+", text, re.MULTILINE)[0]
