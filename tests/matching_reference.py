@@ -86,6 +86,22 @@ def linear_programs(costs, allowed, size):
     return covered, total, covered - edges, squared_degrees + covered
 
 
+def shares(sets, z, costs, controls):
+    """How many treated units have a first control, a second and so on, and the total distance."""
+    together = sets[np.asarray(z), None] == sets[~np.asarray(z)]
+    return *(together.sum(axis=1)[:, None] > np.arange(controls)).sum(axis=0), costs[together].sum()
+
+
+def dense_shares(costs, allowed, controls):
+    """The `shares` of the best match, by assigning a copy of each treated unit for each place."""
+    places = np.repeat(np.arange(controls), len(costs))
+    copies, reward = np.tile(costs, (controls, 1)), 1 + costs.shape[1] * costs.max()
+    gains = (copies - reward * (controls - places)[:, None]) * np.tile(allowed, (controls, 1))
+    rows, columns = linear_sum_assignment(gains)
+    rows, columns = (ends[gains[rows, columns] < 0] for ends in (rows, columns))
+    return *np.bincount(places[rows], minlength=controls), copies[rows, columns].sum()
+
+
 def dense_optimum(costs, allowed, size):
     """The most units that can be matched and their least distance, by one assignment problem."""
     if size is None:

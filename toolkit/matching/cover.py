@@ -6,7 +6,13 @@ can spare only adds distance or costs a set.
 
 As a flow, each row's unit sends one to a column's unit. A hub supplies and collects the further
 edges of a star's centre, and two more nodes stand in as partners of the units left out.
+
+A match of several controls to each treated unit needs no hub. There each row's unit sends that
+many, and has one stand-in for a first control that it lacks, another for a second, and so on.
 """
+
+from collections.abc import Callable
+from functools import cache, partial
 
 import attrs
 import numpy as np
@@ -30,6 +36,19 @@ def best_cover(graph: Graph, degree: int, report: Report) -> tuple[Integers, Int
     flow = network.shortest()
     if network.degree > 1:
         flow = network.evenest(flow)
+    return _units(graph, flow)
+
+
+def best_shares(graph: Graph, controls: int, report: Report) -> tuple[Integers, Integers]:
+    """The same, when each row's unit is to have this many of the columns' units to itself.
+
+    In order of priority: the most units with a first, the most with a second, and so on, and then
+    the least total distance.
+    """
+    return _units(graph, _Network.sharing(graph, controls, report).shortest())
+
+
+def _units(graph: Graph, flow: Flow) -> tuple[Integers, Integers]:
     rows, columns = graph.ends(np.repeat(flow.edges, flow.on_edges))
     return graph.rows.deal(rows), graph.columns.deal(columns)
 
@@ -59,9 +78,33 @@ def _useful_edges(graph: Graph, report: Report) -> Integers | None:
     return graph.edges_below((rows, columns), TIED * graph.resolution, most)
 
 
+def _fullest_matches(graph: Graph, most: int) -> tuple[Integers, Integers, Integers]:
+    """How many places can be filled, if each row's unit has from 0 to `most` of them.
+
+    That curve is concave. This gives its corners' two coordinates, and the edges of their matches.
+    An augmenting path takes no control from a unit, so one match along them attains every point.
+    """
+
+    @cache
+    def fullest(places: int) -> tuple[Integers, int]:
+        rows = attrs.evolve(graph.rows, counts=places * graph.rows.counts)
+        edges, empty = attrs.evolve(graph, rows=rows).widest_cover(1)
+        return edges, int(rows.counts.sum()) - empty
+
+    def corners(low: int, high: int) -> list[int]:
+        middle = (low + high) // 2
+        start, between, end = (fullest(places)[1] for places in (low, middle, high))
+        is_straight = (between - start) * (high - low) == (end - start) * (middle - low)
+        return [high] if is_straight else corners(low, middle) + corners(middle, high)
+
+    places = corners(0, most)
+    edges, filled = zip(*map(fullest, places), strict=True)
+    return np.array([0, *places]), np.array([0, *filled]), np.concatenate(edges)
+
+
 @attrs.frozen(eq=False)
 class _Network:
-    """The flow problem of a graph. Its last three nodes are the hub and the two stand-ins."""
+    """The flow problem of a graph. Its last nodes are the hub, if any, and the stand-ins."""
 
     graph: Graph
     degree: int
@@ -70,6 +113,7 @@ class _Network:
     edges: Integers  # Enough to cover the most units.
     complete: bool  # Whether they include every edge that a shortest cover could use.
     report: Report
+    pose: Callable[..., "_Network"]  # The same problem, for another graph and report.
 
     @classmethod
     def of(cls, graph: Graph, degree: int, report: Report) -> "_Network":
@@ -86,10 +130,27 @@ class _Network:
         )
         supplies = np.concatenate([profiles, [-profiles.sum() - sum(others)], others])
         uncapped = degree >= max(graph.rows.counts.sum(), graph.columns.counts.sum())
-        if uncapped and (useful := _useful_edges(graph, report)) is not None:
-            return cls(graph, degree, supplies, left_out, useful, complete=True, report=report)
-        feasible = np.concatenate([of_rows, graph.flipped.flip(of_columns)])
-        return cls(graph, degree, supplies, left_out, feasible, complete=False, report=report)
+        useful = _useful_edges(graph, report) if uncapped else None
+        edges = np.append(of_rows, graph.flipped.flip(of_columns)) if useful is None else useful
+        pose = partial(cls.of, degree=degree)
+        return cls(graph, degree, supplies, left_out, edges, useful is not None, report, pose)
+
+    @classmethod
+    def sharing(cls, graph: Graph, controls: int, report: Report) -> "_Network":
+        treated, spare = graph.rows.counts, graph.columns.counts
+        places, filled, edges = _fullest_matches(graph, min(controls, int(spare.sum())))
+        # Places between two corners of that curve are alike, and share a stand-in.
+        lacking = np.diff(places * treated.sum() - filled)
+        rows, first = np.arange(len(treated)), len(treated) + len(spare)
+        runs = enumerate(np.diff(places)[lacking > 0], first + 1)
+        left_out = Arcs.join(
+            Arcs.between(first, np.arange(len(treated), first), 1 + spare),
+            *(Arcs.between(rows, node, run * treated) for node, run in runs),
+        )
+        others = [spare.sum() - filled[-1], *-lacking[lacking > 0]]
+        supplies = np.concatenate([places[-1] * treated, -spare, others])
+        pose = partial(cls.sharing, controls=controls)
+        return cls(graph, 1, supplies, left_out, edges, False, report, pose)
 
     @property
     def counts(self) -> Integers:
@@ -152,10 +213,11 @@ class _Network:
     def _guess_prices(self) -> Prices:
         """Prices from a coarser match. They point past the nearest neighbours, if those run out."""
         rows, columns = self.graph.rows, self.graph.columns
-        if min(len(rows), len(columns)) <= _FEW_PROFILES:
+        places = self.supplies[0] // rows.counts[0]
+        if min(places * len(rows), len(columns)) <= _FEW_PROFILES:
             return np.zeros(len(rows)), np.zeros(len(columns))
         coarse = Graph.between(rows.coarsened(), columns.coarsened())
-        prices = _Network.of(coarse, self.degree, lambda share: self.report(0)).shortest().prices
+        prices = self.pose(coarse, report=lambda share: self.report(0)).shortest().prices
         return (
             Graph.between(rows, coarse.columns).least_slacks(prices[1]),
             Graph.between(columns, coarse.rows).least_slacks(prices[0]),

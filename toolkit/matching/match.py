@@ -9,7 +9,8 @@ import numpy as np
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.matching.cells import Cell, read_cells, split
-from toolkit.matching.cover import best_cover
+from toolkit.matching.cover import best_cover, best_shares
+from toolkit.matching.shortfalls import report_shortfall, report_unmatched
 from toolkit.progress_bars import progress
 from toolkit.reading.audits.one_arm import suspect_one_arm
 from toolkit.reading.columns.covariates import encode
@@ -28,23 +29,29 @@ def pair_match(
     propensity: str | None = None,
     exact: str | Sequence[str] | None = None,
     rng: int | np.random.Generator | None = 0,
+    controls: int = 1,
 ) -> Floats:
-    r"""Pair each treated unit with a control of its own, at the least total distance.
+    r"""Give each treated unit a control of its own, or several, at the least total distance.
 
     It forms as many pairs as it can, and among such matches minimises $\sum_{(t, c)} d_{tc}$, the
     sum over the pairs of the distance that `full_match` defines. Unlike taking each unit's nearest
     free control in turn, this never lets an early choice spoil a later one.
 
+    With several controls, each is in a pair with its treated unit. Where controls run short, as
+    many treated units as possible get one, then as many as possible get a second, and so on.
+
     Parameters
     ----------
     frame, treatment, covariates, treated, caliper, propensity, exact, rng
         As in `full_match`.
+    controls : int
+        The number of controls for each treated unit. No control serves twice.
 
     Returns
     -------
     ndarray
-        Each row's pair, numbered from 1, or nan where it is unmatched. A `DataWarning` counts the
-        treated units that have no partner.
+        Each row's set, numbered from 1, or nan where it is unmatched. A `DataWarning` counts the
+        treated units that have too few controls, or none.
 
     References
     ----------
@@ -57,18 +64,13 @@ def pair_match(
     >>> frame = {"z": [1, 0, 0, 1, 0], "age": [30, 31, 45, 60, 58]}
     >>> pair_match(frame, "z", ["age"]).tolist()
     [1.0, 1.0, nan, 2.0, 2.0]
+    >>> frame = {"z": [1, 0, 0, 1, 0, 0, 0], "age": [30, 31, 28, 60, 58, 63, 90]}
+    >>> pair_match(frame, "z", ["age"], controls=2).tolist()
+    [1.0, 1.0, 1.0, 2.0, 2.0, 2.0, nan]
     """
-    return full_match(
-        frame,
-        treatment,
-        covariates,
-        treated=treated,
-        caliper=caliper,
-        propensity=propensity,
-        max_set_size=2,
-        exact=exact,
-        rng=rng,
-    )
+    check_count("controls", controls)
+    options = treated, caliper, propensity, exact, rng
+    return _match(frame, treatment, covariates, *options, max_set_size=2, controls=controls)
 
 
 def full_match(
@@ -153,6 +155,23 @@ def full_match(
     """
     if max_set_size is not None:
         check_count("max_set_size", max_set_size, least=2)
+    options = treated, caliper, propensity, exact, rng
+    return _match(frame, treatment, covariates, *options, max_set_size=max_set_size)
+
+
+def _match(
+    frame: Any,
+    treatment: str,
+    covariates: Sequence[str],
+    treated: object,
+    caliper: float | None,
+    propensity: str | None,
+    exact: str | Sequence[str] | None,
+    rng: int | np.random.Generator | None,
+    *,
+    max_set_size: int | None,
+    controls: int = 1,
+) -> Floats:
     if caliper is not None:
         check_number("caliper", caliper, lambda x: 0 < x < math.inf, "a positive number")
     elif propensity is not None:
@@ -177,11 +196,14 @@ def full_match(
     degree = len(table) if max_set_size is None else max_set_size - 1
     with progress("Matching", total=int((cells >= 0).sum())) as advance:
         edges = [
-            _match(cell, degree, advance)
+            _edges(cell, degree, controls, advance)
             for cell in split(x, arm, cells, caliper=caliper, log_odds=log_odds, seed=seed)
         ]
     sets = _label(np.hstack(edges), len(table))
-    _report_unmatched(sets, arm, cells, caliper, max_set_size)
+    if controls > 1:
+        report_shortfall(sets, arm, cells, caliper, controls)
+    else:
+        report_unmatched(sets, arm, cells, caliper, max_set_size)
     return sets
 
 
@@ -212,17 +234,20 @@ def _log_odds(table: Table, column: str) -> Floats:
     return np.log(propensity / (1 - propensity))
 
 
-def _match(cell: Cell, degree: int, advance: Callable[[int], object]) -> Integers:
+def _edges(cell: Cell, degree: int, share: int, advance: Callable[[int], object]) -> Integers:
     """The table's rows at the treated end and the control end of each edge."""
     units, counted = len(cell.treated) + len(cell.controls), 0
 
-    def report(share: float) -> None:
+    def report(settled: float) -> None:
         nonlocal counted
-        steps = max(int(share * (units - 1)) - counted, 0)
+        steps = max(int(settled * (units - 1)) - counted, 0)
         counted += steps
         advance(steps)
 
-    treated, controls = best_cover(cell.graph, degree, report)
+    if share > 1:
+        treated, controls = best_shares(cell.graph, share, report)
+    else:
+        treated, controls = best_cover(cell.graph, degree, report)
     advance(units - counted)
     return np.array([cell.treated[treated], cell.controls[controls]])
 
@@ -234,19 +259,3 @@ def _label(edges: Integers, rows: int) -> Floats:
     sets = np.full(rows, np.nan)
     sets[treated] = sets[controls] = np.unique(centres, return_inverse=True)[1] + 1
     return sets
-
-
-def _report_unmatched(
-    sets: Floats, arm: Booleans, cells: Integers, caliper: float | None, max_set_size: int | None
-) -> None:
-    pairs = max_set_size == 2
-    expected = (cells >= 0) & (arm | (not pairs))
-    if unmatched := int(np.isnan(sets[expected]).sum()):
-        remedies = [] if caliper is None else ["widen the caliper"]
-        if max_set_size is not None:
-            remedies.append("use full_match with no cap" if pairs else "raise max_set_size")
-        warn(
-            f"{unmatched} of {expected.sum()} {'treated ' * pairs}units could not be matched. "
-            f"To keep more, {' or '.join(remedies)}.",
-            DataWarning,
-        )
