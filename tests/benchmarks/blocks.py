@@ -1,81 +1,97 @@
-"""Time the blocking of large tables, and the flexible regression on their covariates.
+"""Time the blocking of large tables, their propensities, and the adjustment for their covariates.
 
-python -m tests.benchmarks.blocks [words in the names of the cases to run]
+python -m tests.benchmarks.blocks [blocks] [regressions]
+
+Both parts run by default, in about two CPU minutes.
 """
 
-import multiprocessing
-import resource
 import sys
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from tests.benchmarks.matching import in_fresh_processes, print_table, usage
 from tests.matching_reference import raw_table
-from toolkit import DataWarning
-from toolkit.matching import block
-from toolkit.nulls.flexible.smoother import Smoother
+from toolkit import DataWarning, SharpNull, Study
+from toolkit.matching import block, propensity_scores
 
-MILLION = {"units": 1_000_000}
-CASES = {
-    "100,000 rows": ({}, {}),
-    "a million rows": (MILLION, {}),
-    "blocks of 4": ({}, {"size": 4}),
-    "blocks of 1,000": ({}, {"size": 1000}),
-    "300 covariates": ({"covariates": 300}, {}),
-    "ten categories of two levels": ({"levels": 2}, {}),
-    "ten categories of 30 levels": ({"levels": 30}, {}),
-    "exact on 25,000 families": ({}, {"exact": "family"}),
+COVARIATES = {
+    "10 normal": {"covariates": 10},
+    "50 normal": {"covariates": 50},
+    "10 of 5 labels": {"covariates": 10, "levels": 5},
+    "1 of 1,000 labels": {"covariates": 1, "levels": 1000},
 }
-REGRESSIONS = {
-    "flexible, 500 rows and 300 covariates": (500, 300),
-    "flexible, 100,000 rows and 10 covariates": (100_000, 10),
-    "flexible, 100,000 rows and 300 covariates": (100_000, 300),
-    "flexible, a million rows and 10 covariates": (1_000_000, 10),
+BLOCKS = {
+    "Size 16": {},
+    "Size 4": {"size": 4},
+    "Size 1,000": {"size": 1000},
+    "Exact on 25,000 families": {"exact": "family"},
 }
+BLOCKED = [
+    (1_000_000, "10 normal", "Size 16"),
+    *((100_000, "10 normal", name) for name in BLOCKS),
+    (100_000, "50 normal", "Size 16"),
+    (100_000, "10 of 5 labels", "Size 16"),
+]
+REGRESSED = [
+    *(
+        (rows, "10 normal", fit)
+        for rows in (100_000, 1_000_000)
+        for fit in ("Propensity", "Linear", "Flexible")
+    ),
+    (100_000, "50 normal", "Flexible"),
+    (4000, "1 of 1,000 labels", "Linear"),
+    (4000, "1 of 1,000 labels", "Flexible"),
+]
 
 
-def peak():
-    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f}"
+def seconds(function, *arguments, **options):
+    start = time.process_time()
+    function(*arguments, **options)
+    return time.process_time() - start
 
 
-def measure(design, options):
-    """Seconds of CPU time after compiling, and the process's peak gigabytes."""
+def table(rows, covariates):
     warnings.simplefilter("ignore", DataWarning)
-    block(*raw_table(100))
-    frame, covariates = raw_table(**{"units": 100_000, "covariates": 10} | design)
-    if "levels" in design:
-        frame = frame.astype(dict.fromkeys(covariates, "category"))
-    frame["family"] = np.random.default_rng(1).integers(25_000, size=len(frame))
-    start = time.process_time()
-    block(frame, covariates, **options)
-    return f"{time.process_time() - start:.1f} | {peak()}"
+    frame, names = raw_table(rows, **COVARIATES[covariates])
+    rng = np.random.default_rng(1)
+    return frame.assign(family=rng.integers(25_000, size=rows), y=rng.normal(size=rows)), names
 
 
-def regress(rows, covariates):
-    """Seconds of CPU time to factorise and for each response, and peak gigabytes."""
-    rng = np.random.default_rng(0)
-    Smoother(rng.standard_normal((50, 2)))
-    x, y = rng.standard_normal((rows, covariates)), rng.standard_normal(rows)
-    start = time.process_time()
-    smoother = Smoother(x)
-    ready = time.process_time()
-    smoother.residuals(y)
-    return f"{ready - start:.1f} | {time.process_time() - ready:.2f} | {peak()}"
+def time_blocks(rows, covariates, blocks):
+    block(*raw_table(5000))  # This loads the libraries and compiles the search.
+    spent = seconds(block, *table(rows, covariates), **BLOCKS[blocks])
+    return f"| {rows:,} | {covariates} | {blocks} | {spent:.1f} | {usage()[1]:.2f} |"
+
+
+def fit_times(rows, covariates, fit):
+    """The time of the first fit, and the mean time of one more effect, as an interval tries."""
+    frame, names = table(rows, covariates)
+    if fit == "Propensity":
+        return f"{seconds(propensity_scores, frame, 'z', names):.2f} | does not apply"
+    study = Study.from_frame(frame, "z", "y", "site")
+    options = {"covariates": names, "regressor": "flexible" if fit == "Flexible" else None}
+    first, *later = (seconds(SharpNull(k / 10, **options).statistic, study) for k in range(1, 7))
+    return f"{first:.2f} | {np.mean(later):.2g}"
+
+
+def time_fit(rows, covariates, fit):
+    fit_times(200, "10 normal", fit)  # This loads the libraries.
+    times = fit_times(rows, covariates, fit)
+    return f"| {rows:,} | {covariates} | {fit} | {times} | {usage()[1]:.2f} |"
 
 
 def main():
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for heading, cases, run in [
-            ("CPU, s", CASES, measure),
-            ("factorising, s | each effect, s", REGRESSIONS, regress),
-        ]:
-            print(f"\n| table | {heading} | memory, GB |")
-            for name, case in cases.items():
-                if not sys.argv[1:] or any(word in name for word in sys.argv[1:]):
-                    print(f"| {name} | {pool.submit(run, *case).result()} |", flush=True)
+    parts = sys.argv[1:] or ["blocks", "regressions"]
+    if unknown := set(parts) - {"blocks", "regressions"}:
+        sys.exit(f"There is no part {unknown.pop()!r}.\n\n{__doc__}")
+    if "blocks" in parts:
+        headings = ["rows", "covariates", "blocks", "CPU, s", "memory, GB"]
+        print_table(headings, in_fresh_processes(time_blocks, BLOCKED))
+    if "regressions" in parts:
+        headings = ["rows", "covariates", "fit", "first fit, s", "each effect, s", "memory, GB"]
+        print_table(headings, in_fresh_processes(time_fit, REGRESSED))
 
 
 if __name__ == "__main__":

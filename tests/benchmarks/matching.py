@@ -1,6 +1,8 @@
 """Time large matches, and compare smaller ones with a dense assignment solver.
 
-python -m tests.benchmarks.matching [words in the names of the cases to run]
+python -m tests.benchmarks.matching [times] [dense] [interrupt] [largest]
+
+The first three parts run by default, in about two CPU minutes. "largest" takes about eight.
 """
 
 import multiprocessing
@@ -14,71 +16,95 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from tests.matching_reference import dense_optimum, distances, permitted, raw_table, summarize
+from tests.matching_reference import (
+    dense_optimum,
+    dense_shares,
+    distances,
+    permitted,
+    raw_table,
+    shares,
+    summarize,
+)
 from toolkit import DataWarning
-from toolkit.matching import full_match
+from toolkit.matching import full_match, pair_match
 
-OPTIONS = {
-    "pairs": {"max_set_size": 2},
-    "pairs, caliper": {"max_set_size": 2, "caliper": 0.2},
-    "full": {},
-    "full, caliper": {"caliper": 0.2},
-    "full, at most 4": {"max_set_size": 4},
-    "full, at most 4, caliper": {"max_set_size": 4, "caliper": 0.2},
+MATCHES = {
+    "Pairs": (pair_match, {}),
+    "Pairs, caliper": (pair_match, {"caliper": 0.2}),
+    "Two controls": (pair_match, {"controls": 2}),
+    "Two controls, caliper": (pair_match, {"controls": 2, "caliper": 0.2}),
+    "Full": (full_match, {}),
+    "Full, caliper": (full_match, {"caliper": 0.2}),
+    "Full, at most 4 a set": (full_match, {"max_set_size": 4}),
+    "Full, at most 4, caliper": (full_match, {"max_set_size": 4, "caliper": 0.2}),
 }
-LARGE = {
-    **{f"{name}; continuous": ({}, options) for name, options in OPTIONS.items()},
-    "pairs; equal arms": ({"intercept": 0}, OPTIONS["pairs"]),
-    "pairs; equal arms, 2 covariates": ({"intercept": 0, "covariates": 2}, OPTIONS["pairs"]),
-    **{
-        f"{name}; {levels} levels": ({"levels": levels}, OPTIONS[name])
-        for levels in (2, 3)
-        for name in ("pairs", "full", "full, at most 4, caliper")
-    },
-    "full; 20 sites": ({}, {"exact": "site"}),
-    "pairs; 100,000 units, equal arms": ({"units": 100_000, "intercept": 0}, OPTIONS["pairs"]),
+TABLES = {
+    "Normal": {},
+    "Equal arms": {"intercept": 0},
+    "Two levels": {"levels": 2},
+    "Three levels": {"levels": 3},
+    "20 exact sites": {},
 }
+TIMED = [
+    *((name, "Normal", 20_000) for name in MATCHES),
+    ("Pairs", "Equal arms", 20_000),
+    ("Pairs", "Two levels", 20_000),
+    ("Full", "Three levels", 20_000),
+    ("Two controls", "20 exact sites", 100_000),
+]
+LARGEST = [*((name, "Normal", 50_000) for name in MATCHES), ("Pairs", "Equal arms", 100_000)]
 
 
-def match(design, options):
+def match(name, table, units, **options):
     warnings.simplefilter("ignore", DataWarning)
-    frame, covariates = raw_table(**{"units": 50_000, "covariates": 10} | design)
-    return frame, covariates, full_match(frame, "z", covariates, **options)
+    frame, covariates = raw_table(units, 10, **TABLES[table])
+    matcher, own = MATCHES[name]
+    exact = "site" if "exact" in table else None
+    return frame, covariates, matcher(frame, "z", covariates, exact=exact, **own, **options)
 
 
-def measure(design, options):
-    """Seconds of wall and CPU time, and peak gigabytes, with the solver's process counted in."""
-    start = time.perf_counter()
-    sets = match(design, options)[2]
-    wall = time.perf_counter() - start
-    usage = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-    cpu = sum(used.ru_utime + used.ru_stime for used in usage)
-    gigabytes = sum(used.ru_maxrss for used in usage) / 1e6
-    return f"{wall:.0f} | {cpu:.0f} | {gigabytes:.2f} | {np.nanmax(sets):,.0f}"
+def usage():
+    """Seconds of CPU time and peak gigabytes, with the solver's process counted in."""
+    both = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    return sum(u.ru_utime + u.ru_stime for u in both), sum(u.ru_maxrss for u in both) / 1e6
 
 
-def excess(options):
-    """The total distance over the dense optimum's, at a size where both fit."""
-    units = 3000 if options.get("max_set_size") == 4 else 8000
-    options = options | ({"propensity": "e"} if "caliper" in options else {})
-    frame, covariates, sets = match({"units": units}, options)
-    costs, allowed = distances(frame, covariates), permitted(frame, options.get("caliper"))
-    covered, total, _, _ = summarize(sets, frame["z"], costs)
-    most, least = dense_optimum(costs, allowed, options.get("max_set_size"))
-    return f"{units:,} | {most - covered} | {total / least - 1:.0e}"
+def measure(name, table, units):
+    match(name, "Normal", 200)  # This loads the libraries.
+    start = usage()[0]
+    match(name, table, units)
+    seconds, gigabytes = usage()
+    return f"| {name} | {table} | {units:,} | {seconds - start:.1f} | {gigabytes:.2f} |"
+
+
+def excess(name, units):
+    """How far the match falls short of the dense optimum, at a size where both are quick."""
+    matcher, options = MATCHES[name]
+    caliper = options.get("caliper")
+    frame, covariates, sets = match(name, "Normal", units, propensity=caliper and "e")
+    costs, allowed = distances(frame, covariates), permitted(frame, caliper)
+    if controls := options.get("controls"):
+        found = shares(sets, frame["z"], costs, controls)
+        best = dense_shares(costs, allowed, controls)
+    else:
+        size = 2 if matcher is pair_match else options.get("max_set_size")
+        found, best = summarize(sets, frame["z"], costs)[:2], dense_optimum(costs, allowed, size)
+    fewer = np.abs(np.subtract(best, found)[:-1]).sum()
+    return f"| {name} | {units:,} | {fewer:.0f} | {found[-1] / best[-1] - 1:.0e} |"
 
 
 def match_until_interrupted(started):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     started.set()
     try:
-        match({}, OPTIONS["full, at most 4, caliper"])
+        match("Full, at most 4, caliper", "Normal", 50_000)
     except KeyboardInterrupt:
         os._exit(0)
     os._exit(1)
 
 
-def seconds_to_stop(context, delay):
+def seconds_to_stop(delay):
+    context = multiprocessing.get_context("spawn")
     started = context.Event()
     process = context.Process(target=match_until_interrupted, args=(started,))
     process.start()
@@ -90,22 +116,35 @@ def seconds_to_stop(context, delay):
     return "finished first" if process.exitcode else f"{time.perf_counter() - sent:.2f}"
 
 
-def main():
-    def wanted(name):
-        return not sys.argv[1:] or any(word in name for word in sys.argv[1:])
+def print_table(headings, rows):
+    print(f"\n| {' | '.join(headings)} |\n|{' --- |' * len(headings)}")
+    for row in rows:
+        print(row, flush=True)
 
+
+def in_fresh_processes(function, cases):
+    """Give each case a process of its own, so that its peak of memory is its own."""
     context = multiprocessing.get_context("spawn")
-    print("| match | wall, s | CPU, s | memory, GB | sets |")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for name in filter(wanted, LARGE):
-            print(f"| {name} | {pool.submit(measure, *LARGE[name]).result()} |", flush=True)
-    if wanted("dense"):
-        print("\n| match | units | fewer matched than dense | relative excess distance |")
-        for name, options in OPTIONS.items():
-            print(f"| {name} | {excess(options)} |", flush=True)
-    if wanted("interrupt"):
-        stops = (seconds_to_stop(context, delay) for delay in (2, 4, 6, 9, 12, 15, 20))
-        print("\nSeconds from an interrupt to the stop:", *stops)
+        for case in cases:
+            yield pool.submit(function, *case).result()
+
+
+def main():
+    parts = sys.argv[1:] or ["times", "dense", "interrupt"]
+    if unknown := set(parts) - {"times", "dense", "interrupt", "largest"}:
+        sys.exit(f"There is no part {unknown.pop()!r}.\n\n{__doc__}")
+    for part, cases in [("times", TIMED), ("largest", LARGEST)]:
+        if part in parts:
+            headings = ["match", "table", "units", "CPU, s", "memory, GB"]
+            print_table(headings, in_fresh_processes(measure, cases))
+    if "dense" in parts:
+        headings = ["match", "units", "fewer units matched", "relative excess of distance"]
+        # Smaller pair matches would themselves be solved as dense problems.
+        print_table(headings, (excess(n, 4000 if "Pairs" in n else 2000) for n in MATCHES))
+    if "interrupt" in parts:
+        rows = (f"| {delay} | {seconds_to_stop(delay)} |" for delay in (2, 4, 7))
+        print_table(["interrupted after, s", "stopped within, s"], rows)
 
 
 if __name__ == "__main__":
