@@ -49,6 +49,7 @@ from toolkit.references.reference import Reference
 from toolkit.references.sided_test import SidedTest
 from toolkit.references.studentized import StudentizedReference
 from toolkit.reports.curves import Curve, Frontier, QuantileBand
+from toolkit.reports.report import Report
 from toolkit.solvers.conic import Conic, Dinkelbach
 from toolkit.solvers.decomposition import Decomposition
 from toolkit.solvers.solver import Solver
@@ -60,6 +61,7 @@ from toolkit.study.propensities import propensity_odds
 from toolkit.study.sets import Sets
 from toolkit.study.study import Study
 from toolkit.tables import Summary
+from toolkit.version import __version__ as __version__
 
 __all__ = [
     "AccurateReference",
@@ -104,6 +106,7 @@ __all__ = [
     "QuantileBand",
     "Reference",
     "Region",
+    "Report",
     "Result",
     "RiskDifference",
     "RiskRatio",

@@ -11,7 +11,7 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.conformance.suite import check
-from toolkit.errors import PluginError, ToolkitWarning, UnsupportedError, warn
+from toolkit.errors import ApproximationWarning, PluginError, ToolkitWarning, UnsupportedError, warn
 from toolkit.inference.evaluation import evaluate
 from toolkit.inference.preparation import PreparedPart, prepare
 from toolkit.inference.result import Interval, Result
@@ -27,6 +27,8 @@ from toolkit.reports import grids, plots
 from toolkit.reports.curves import Curve, Frontier, QuantileBand
 from toolkit.reports.findings import find
 from toolkit.reports.narrative import summarize, summarize_closed
+from toolkit.reports.plan import Plan
+from toolkit.reports.report import Report
 from toolkit.search import intervals, quantiles, sensitivity
 from toolkit.search.closed_testing import closure
 from toolkit.solvers.auto import Auto, as_solver
@@ -145,8 +147,19 @@ class Analysis:
             declared(self.model).get("gamma", Range()).check("gamma", self.model.gamma)
 
     def __repr__(self) -> str:
-        balance = ", ".join(type(constraint).__name__ for constraint in self.balance) or None
-        return f"Analysis({self.model!r:.80}, balance={balance}, null={self.null!r:.80})"
+        parts = [repr(self.study), repr(self.model), f"balance={list(self.balance) or None}"]
+        parts += [
+            f"{name}={value!r}" for name, value in ({"null": self.null} | self._options).items()
+        ]
+        return f"Analysis({', '.join(parts)})"
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        defaults = {"alternative": "two-sided", "solver": Auto(), "adjust": True}
+        return {
+            name: getattr(self, name) for name, d in defaults.items() if getattr(self, name) != d
+        }
 
     def at(self, **values: Any) -> Analysis:
         """The same analysis at other values of the model's or the null's fields.
@@ -447,10 +460,12 @@ class Analysis:
         validators.check_probability("alpha", alpha)
         null, parameter = self._bound(), choose(self.model, parameter)
         rows, notes = closure(partial(self._testers, null), self.model, null, alpha, parameter)
-        return summarize_closed(self.model, self.balance, null, rows, notes, alpha, parameter)
+        return summarize_closed(self._plan(null, alpha), rows, notes, parameter)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Report the test and the sensitivity value in words, beside the conventional analysis.
+        """State the test, the estimates and the sensitivity value, at the model's own parameter.
+
+        For several values, and for a paper, use `report`.
 
         Examples
         --------
@@ -464,10 +479,56 @@ class Analysis:
         ['analysis', 'p-value', 'deviate', 'status', 'sensitivity value']
         """
         validators.check_probability("alpha", alpha)
-        testers, model, null = self._diagnosed()
-        found = find(testers, model, null, alpha)
-        plain = find(self._plain(null), model, null, alpha) if self.balance else None
-        return summarize(model, self.balance, null, bool(self.adjust), found, plain, alpha)
+        testers, model, null = self._posed()
+        found, plain = find(testers, [model], null, alpha), None
+        if self.balance:
+            plain = find(self._plain(null), [model], null, alpha, with_effects=False)
+        return summarize(self._plan(null, alpha), found, plain)
+
+    def report(
+        self,
+        gammas: float | Iterable[float] | None = None,
+        *,
+        alpha: float = 0.05,
+        parameter: str | None = None,
+    ) -> Report:
+        """Gather what a paper needs: the study, the results at each gamma, and their caveats.
+
+        What the null does not have is left out, with the reason. With a balance constraint, the
+        conventional analysis stands beside this one.
+
+        Parameters
+        ----------
+        gammas : list of float, optional
+            The values of the model's parameter. By default, its own.
+        alpha : float
+            The level of the sensitivity value. Intervals have the confidence ``1 - alpha``.
+        parameter : str, optional
+            The field to vary; by default, the model's first parameter.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from toolkit import Analysis, Study
+        >>> from toolkit_models import Rosenbaum
+        >>> study = Study.from_differences(np.random.default_rng(0).normal(0.5, 1, 200))
+        >>> report = Analysis(study, Rosenbaum(1)).report([1, 2, 3])  # Print it, or display it.
+        >>> report.to_frame()[["gamma", "pvalue", "low", "high"]].round(2)
+           gamma  pvalue   low  high
+        0    1.0    0.00  0.38  0.65
+        1    2.0    0.00  0.09  0.93
+        2    3.0    0.29 -0.08  1.10
+        """
+        validators.check_probability("alpha", alpha)
+        name, values, models = grids.models_at(self.model, gammas, parameter)
+        testers, _, null = self._posed()
+        runs = [testers, self._plain(null)] if self.balance else [testers]
+        found = [find(each, models, null, alpha, name) for each in runs]
+        for message in dict.fromkeys(
+            w for f in found for p in f.points for w in p.effects.warnings
+        ):
+            warn(message, ApproximationWarning)
+        return Report(attrs.evolve(self._plan(null, alpha), model=models[0]), values, found)
 
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Plot the worst-case chances of treatment with the constraint against those without.
@@ -505,6 +566,9 @@ class Analysis:
             self._prepared[key] = prepare(null.study, self.balance)
         _require_all_sets(null.null, self._prepared[key])
         return [Tester(part, self.solver, self.adjust) for part in self._prepared[key]]
+
+    def _plan(self, null: BoundNull, alpha: float) -> Plan:
+        return Plan(self.model, self.balance, null, self._options, alpha)
 
     def _plain(self, null: BoundNull) -> list[Tester]:
         """Give the tester of the conventional analysis: all the sets, and no constraint."""

@@ -155,6 +155,8 @@ held_back: ContextVar[tuple[type[ToolkitWarning], ...]] = ContextVar("held_back"
 lent: ContextVar[Filters] = ContextVar("lent", default=())
 """The filters of the caller for whom this thread is a worker."""
 
+_listener: ContextVar[tuple[list[str], int] | None] = ContextVar("listener", default=None)
+
 
 class Lent(type):
     """The type of a filter's category that covers no warning outside the threads it is lent to."""
@@ -192,6 +194,17 @@ def silenced(category: type[ToolkitWarning] = ToolkitWarning) -> Iterator[None]:
         held_back.reset(token)
 
 
+@contextmanager
+def overheard() -> Iterator[list[str]]:
+    """List the approximations that are warned of, unless `silenced` within this block."""
+    heard: list[str] = []
+    token = _listener.set((heard, len(held_back.get())))
+    try:
+        yield heard
+    finally:
+        _listener.reset(token)
+
+
 def warn(message: str, category: type[ToolkitWarning]) -> None:
     """Warn as the built-in plug-ins do: at the caller's own line, and not within `silenced`.
 
@@ -210,6 +223,9 @@ def warn(message: str, category: type[ToolkitWarning]) -> None:
     >>> str(caught[0].message)
     'Three rows look odd.'
     """
+    heard, outside = _listener.get() or ([], 0)
+    if category is ApproximationWarning and not issubclass(category, held_back.get()[outside:]):
+        heard.append(message)
     if issubclass(category, held_back.get()):
         return
     frame: FrameType | None = sys._getframe()

@@ -14,6 +14,7 @@ from toolkit.inference.truncated_product import check_truncation
 from toolkit.interfaces.parameters import choose, vary
 from toolkit.nulls.sharp import SharpNull
 from toolkit.reports.factor_grid import FactorGrid, combined_rows
+from toolkit.reports.grids import as_list
 from toolkit.study.control_groups import comparisons
 from toolkit.study.study import Study
 
@@ -94,8 +95,9 @@ class EvidenceFactors:
         object.__setattr__(self, "factors", factors)
 
     def __repr__(self) -> str:
-        models = ", ".join(f"{analysis.model!r:.80}" for analysis in self.analyses)
-        return f"EvidenceFactors({models}, group={self.group!r}, second={self.second!r})"
+        first, second = self.analyses
+        analyses = first if first is second else [first, second]
+        return f"EvidenceFactors({analyses!r}, group={self.group!r}, second={self.second!r})"
 
     def grid(
         self,
@@ -119,15 +121,11 @@ class EvidenceFactors:
         first, second = self.factors
         names = choose(first.model, None), choose(second.model, None)
         try:
-            curves = first.curve(_as_list(gammas_1)), second.curve(_as_list(gammas_2))
+            curves = first.curve(as_list(gammas_1)), second.curve(as_list(gammas_2))
         except UnsupportedError as error:
             error.add_note("In the second factor, the first group's controls count as treated.")
             raise
         return FactorGrid(combined_rows(curves, names, truncation))
-
-
-def _as_list(values: float | Iterable[float]) -> list[float]:
-    return list(values) if isinstance(values, Iterable) else [values]
 
 
 def _combinable_null(analysis: Analysis) -> SharpNull:

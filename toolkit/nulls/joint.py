@@ -16,6 +16,7 @@ from toolkit.errors import ToolkitWarning, UnsupportedError, warn
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.interfaces.parameters import field_names, vary
+from toolkit.nulls.wording import together_in_words
 from toolkit.references.largest_deviate import LargestDeviateReference
 from toolkit.reprs import brief_repr
 from toolkit.study.study import Study
@@ -138,6 +139,9 @@ class JointNull(NullHypothesis):
     @property
     def jointly_normal(self) -> bool:
         return all(null.jointly_normal for null in self.nulls)
+
+    def in_words(self) -> str | None:
+        return together_in_words(self.nulls)
 
     def effect_scale(self, study: Study) -> tuple[float, float]:
         raise UnsupportedError(

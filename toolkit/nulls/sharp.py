@@ -16,6 +16,7 @@ from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.nulls.adjustment import check_regressor, residuals
 from toolkit.nulls.dose import check_column, check_direction, settle_dose
 from toolkit.nulls.subgroups import in_subgroup
+from toolkit.nulls.wording import sharp_in_words
 from toolkit.program.statistics import ROUNDING, one_per_unit
 from toolkit.reprs import brief_repr
 from toolkit.scores.choice import Scores, as_score, check_scores, checked_aim, checked_values
@@ -170,6 +171,9 @@ class SharpNull(NullHypothesis):
             effects = np.full(len(study), modelled) if np.ndim(modelled) == 0 else modelled
             effects = one_per_unit(effects, len(study), "effect_model")
         return effects * study.exposure
+
+    def in_words(self) -> str | None:
+        return sharp_in_words(self, _score(self).affected_columns())
 
     def effect_scale(self, study: Study) -> tuple[float, float]:
         if self.effect_model is not None:

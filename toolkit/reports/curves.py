@@ -7,11 +7,17 @@ from typing import TYPE_CHECKING
 import attrs
 
 from toolkit.reports import plots
-from toolkit.tables import Tabular
+from toolkit.rounding import DOWN
+from toolkit.tables import Style, Tabular, as_given, style_of
 from toolkit.validators import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def parameter_style(name: str) -> Style:
+    """A model's parameter keeps the name that its author gave it."""
+    return style_of(name) if name in ("gamma", "gamma_bar") else Style(name, figure=as_given)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -49,6 +55,13 @@ class Curve(Tabular):
             raise ValueError("This curve has no intervals. Pass confidence_level=0.95 to curve.")
         return plots.plot_intervals(self.to_frame(), self._parameter, self._confidence_level, ax)
 
+    def _style(self, column: str) -> Style:
+        style = parameter_style(column) if column == self._parameter else style_of(column)
+        if self._confidence_level and column.endswith(("low", "high")) and not style.figure:
+            level = f"{100 * self._confidence_level:g}% limit"
+            return style._replace(heading=str(style.heading).replace("limit", level))
+        return style
+
 
 @attrs.frozen(eq=False, repr=False)
 class Frontier(Tabular):
@@ -74,6 +87,10 @@ class Frontier(Tabular):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the frontier."""
         return plots.plot_frontier(self.to_frame(), self._parameter, self._alpha, self._least, ax)
+
+    def _style(self, column: str) -> Style:
+        style = parameter_style(column)
+        return Style(style.heading, DOWN) if column == self._parameter else style
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -118,3 +135,6 @@ class PowerCurve(Tabular):
         against = self._parameter if against is None else against
         check_choice("against", against, axes)
         return plots.plot_power(table, against, next((n for n in axes if n != against), None), ax)
+
+    def _style(self, column: str) -> Style:
+        return parameter_style(column) if column == self._parameter else style_of(column)

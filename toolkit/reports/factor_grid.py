@@ -13,6 +13,7 @@ from toolkit.inference.truncated_product import truncated_product
 from toolkit.program.program import Status
 from toolkit.reports.curves import Curve
 from toolkit.reports.plots import BLUE, ORANGE, ensure_axes
+from toolkit.rounding import pvalue_figure
 from toolkit.tables import Row, Tabular
 from toolkit.validators import check_probability
 
@@ -72,14 +73,14 @@ class FactorGrid(Tabular):
         shown = np.max([k * where for k, (_, _, where) in enumerate(kinds)], axis=0)
         colours = ListedColormap([colour for _, colour, _ in kinds])
         ax.imshow(shown, colours, vmin=0, vmax=len(kinds) - 1, origin="lower", aspect="auto")
-        _label(ax, combined)
+        _label(ax, combined, alpha)
         present = [kinds[k] for k in np.unique(shown)]
         keys = [Patch(fc=colour, ec="0.7", label=label) for label, colour, _ in present]
         ax.legend(handles=keys, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
         return ax
 
 
-def _label(ax: Axes, pvalues: Any) -> None:
+def _label(ax: Axes, pvalues: Any, alpha: float) -> None:
     for axis, values, factor in [
         (ax.xaxis, pvalues.columns, "Treated against the first control group"),
         (ax.yaxis, pvalues.index, "Both against the second group"),
@@ -90,4 +91,5 @@ def _label(ax: Axes, pvalues: Any) -> None:
     if max(pvalues.shape) <= _MOST_LABELS:
         for (row, column), p in np.ndenumerate(pvalues.to_numpy()):
             if not math.isnan(p):
-                ax.text(column, row, f"{p:.2g}", ha="center", va="center", fontsize="small")
+                text = pvalue_figure(p, alpha)
+                ax.text(column, row, text, ha="center", va="center", fontsize="small")

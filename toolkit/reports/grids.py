@@ -7,11 +7,33 @@ from toolkit.inference.result import as_row
 from toolkit.inference.tester import Tester
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull
-from toolkit.interfaces.parameters import vary
+from toolkit.interfaces.parameters import choose, declared, vary
 from toolkit.progress_bars import tracked
 from toolkit.search.intervals import confidence_interval
 from toolkit.search.sensitivity import sensitivity_value
 from toolkit.tables import Row
+
+
+def models_at(
+    model: SensitivityModel, values: float | Iterable[float] | None, parameter: str | None
+) -> tuple[str | None, list[float], list[SensitivityModel]]:
+    """Give the parameter's name, its values, and the model at each. The default is its own."""
+    if values is None and parameter is None and not declared(model):
+        return None, [], [model]
+    name = choose(model, parameter)
+    if values is None:
+        holder = next((m for m in (model, *model.component_models()) if hasattr(m, name)), None)
+        if holder is None:
+            raise ValueError(f"List the values of {name} to report, as in report([1, 1.5, 2]).")
+        return name, [getattr(holder, name)], [model]
+    listed = as_list(values)
+    if not listed:
+        raise ValueError(f"A report needs at least one value of {name}.")
+    return name, listed, [vary(model, **{name: value}) for value in listed]
+
+
+def as_list(values: float | Iterable[float]) -> list[float]:
+    return list(values) if isinstance(values, Iterable) else [values]
 
 
 def curve_rows(

@@ -1,18 +1,18 @@
 """An analysis's findings, in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import attrs
 
 from toolkit.inference.result import ConstraintResult
-from toolkit.interfaces.balance import BalanceConstraint
-from toolkit.interfaces.model import SensitivityModel
-from toolkit.interfaces.null import BoundNull
 from toolkit.program.program import Status
 from toolkit.reports.findings import Findings
+from toolkit.reports.plan import Plan
+from toolkit.reports.ranges import decimals_of, estimates_figure, set_figure
+from toolkit.rounding import DOWN, UP, decimals_for, fixed, pvalue_figure, significant
 from toolkit.study.study import Study
-from toolkit.tables import Row, Summary
+from toolkit.tables import Row, Summary, as_given
 
 _AFTER_MATCHING = (
     "Balance tests assume independent sets, and a matcher that saw the treatments breaks that. So "
@@ -27,15 +27,7 @@ _OVERT_AND_HIDDEN = (
 )
 
 
-def summarize(
-    model: SensitivityModel,
-    balance: Sequence[BalanceConstraint],
-    null: BoundNull,
-    is_adjusted: bool,
-    found: Findings,
-    plain: Findings | None,
-    alpha: float,
-) -> Summary:
+def summarize(plan: Plan, found: Findings, plain: Findings | None) -> Summary:
     """`plain` is what the same analysis finds with no constraint, if this one has any."""
     compared = {"this analysis": found, "all sets, no constraint": plain}
     tables: list[list[Row]] = [
@@ -63,76 +55,100 @@ def summarize(
             ]
         )
 
-    paragraphs = [_verdict(found, alpha), _meaning(found, alpha, null.study)]
-    if balance:
-        remedy = _CALIBRATED * null.study.assignment_design.two_armed
-        paragraphs.append(f"{_OVERT_AND_HIDDEN} {_AFTER_MATCHING.format(remedy)}")
-    if balance and not is_adjusted:
-        paragraphs.append(
-            "The p-value is not adjusted: it assumes that the true probabilities pass the "
-            "balance test."
-        )
-    paragraphs += [f"Approximation: {note}" for note in found.result.notes]
-    return Summary("Sensitivity analysis", _facts(model, balance, null), tables, paragraphs)
-
-
-def summarize_closed(
-    model: SensitivityModel,
-    balance: Sequence[BalanceConstraint],
-    null: BoundNull,
-    rows: list[Row],
-    notes: list[str],
-    alpha: float,
-    parameter: str,
-) -> Summary:
+    (point,) = found.points
+    notes = (*point.notes, *point.effects.warnings, *point.effects.at_ends, *found.notes)
     paragraphs = [
-        f"A null is rejected if every intersection that includes it is, at level {alpha:g}. Its "
-        f"sensitivity value is the largest {parameter} at which that holds; nan means none."
+        _verdict(found, plan.alpha),
+        *_effects(found, plan),
+        meaning(found, plan.alpha, plan.null.study),
+        *on_balance(plan),
+        *(f"Approximation: {note}" for note in dict.fromkeys(notes)),
+    ]
+    return Summary("Sensitivity analysis", plan.facts(), tables, paragraphs)
+
+
+def summarize_closed(plan: Plan, rows: list[Row], notes: list[str], parameter: str) -> Summary:
+    paragraphs = [
+        "A null is rejected if every intersection that includes it is, at level "
+        f"{plan.alpha:g}. Its sensitivity value is the largest {parameter} at which that holds; "
+        "nan means none."
     ]
     if math.isnan(rows[0]["pvalue"]):
         paragraphs.append("The model is falsified, so it gives no p-values.")
     paragraphs += [f"Approximation: {note}" for note in notes]
-    return Summary("Closed testing", _facts(model, balance, null), [rows], paragraphs)
+    return Summary("Closed testing", plan.facts(), [rows], paragraphs)
 
 
-def _facts(
-    model: SensitivityModel, balance: Sequence[BalanceConstraint], null: BoundNull
-) -> dict[str, str]:
-    return {
-        "Study": repr(null.study),
-        "Model": f"{model!r:.200}",
-        "Null and statistic": f"{null.null!r:.200}",
-        **({"Hypothesis": words} if (words := null.null.in_words()) else {}),
-        "Alternative": null.alternative,
-        "Balance": ", ".join(f"{constraint!r:.200}" for constraint in balance) or "none",
-    }
+def on_balance(plan: Plan) -> list[str]:
+    """Say how results under a balance constraint are to be read."""
+    if not plan.balance:
+        return []
+    remedy = _CALIBRATED * plan.null.study.assignment_design.two_armed
+    paragraphs = [f"{_OVERT_AND_HIDDEN} {_AFTER_MATCHING.format(remedy)}"]
+    if not plan.options.get("adjust", True):
+        paragraphs.append(
+            "The p-value is not adjusted: it assumes that the true probabilities pass the "
+            "balance test."
+        )
+    return paragraphs
+
+
+def on_falsification(found: Findings, where: str = "") -> str:
+    text = (
+        f"The model is falsified{where}: no hidden bias that it allows could have produced the "
+        "imbalance seen in the data. There is no p-value, and this is not evidence of an effect."
+    )
+    if math.isnan(found.residual):
+        return text
+    if math.isinf(found.residual):
+        return f"{text} No {found.parameter} passes: the residual sensitivity value is infinite."
+    return (
+        f"{text} The least {found.parameter} that passes the balance test, the residual "
+        f"sensitivity value, is {parameter_figure(found.residual, UP)}."
+    )
+
+
+def listed(words: Iterable[str]) -> str:
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def parameter_figure(value: float, direction: str = DOWN) -> str:
+    """Round what a search found, keeping it apart from a gamma of 1."""
+    if float(value).is_integer():
+        return as_given(value)
+    is_near_one = 1 < value < 1.01
+    return fixed(
+        value,
+        decimals_for(value - 1, 1) if is_near_one else max(decimals_for(value, 3), 0),
+        direction,
+    )
 
 
 def _verdict(found: Findings, alpha: float) -> str:
-    result, name = found.result, found.parameter
+    result = found.result
     if result.status is Status.FALSIFIED:
-        text = (
-            "The model is falsified: no hidden bias that it allows could have produced the "
-            "imbalance seen in the data. There is no p-value, and this is not evidence of an "
-            "effect."
-        )
-        if name is None:
-            return text
-        if math.isinf(found.residual):
-            return f"{text} No {name} passes: the residual sensitivity value is infinite."
-        return (
-            f"{text} The least {name} that passes the balance test, the residual sensitivity "
-            f"value, is {found.residual:.4g}."
-        )
+        return on_falsification(found)
     decision = "is rejected" if result.pvalue < alpha else "is not rejected"
+    bound = pvalue_figure(result.pvalue, alpha).lstrip("<")
     text = (
-        f"Under this model the p-value is at most {result.pvalue:.3g}, so the null {decision} at "
+        f"Under this model the p-value is at most {bound}, so the null {decision} at "
         f"level {alpha:g}."
     )
     binding = [_described(test) for test in result.constraints if test.binding]
     if binding:
         return f"{text} The worst case is held back by the balance of {'; '.join(binding)}."
     return f"{text} No balance constraint binds." if result.constraints else text
+
+
+def _effects(found: Findings, plan: Plan) -> list[str]:
+    effects = found.points[0].effects
+    decimals, sentences = decimals_of([effects], plan.null.domain.integer), []
+    if estimates := estimates_figure(effects, decimals):
+        sentences.append(f"The estimate of the effect is {estimates}.")
+    if pieces := set_figure(effects, decimals):
+        sentences.append(f"The {plan.confidence} confidence interval is {pieces}.")
+    return list(filter(None, [" ".join(sentences), effects.absence]))
 
 
 def _described(test: ConstraintResult) -> str:
@@ -144,7 +160,7 @@ def _described(test: ConstraintResult) -> str:
     return f"{test.name}, mainly along {' '.join(terms[:5])} (in standard units)"
 
 
-def _meaning(found: Findings, alpha: float, study: Study) -> str:
+def meaning(found: Findings, alpha: float, study: Study) -> str:
     value, name = found.value, found.parameter
     if found.obstacle:
         return f"There is no sensitivity value. {found.obstacle}"
@@ -155,9 +171,10 @@ def _meaning(found: Findings, alpha: float, study: Study) -> str:
         )
     if math.isinf(value):
         return f"The sensitivity value is infinite: the null is rejected however large {name} is."
+    shown = parameter_figure(value)
     text = (
-        f"The sensitivity value is {value:.4g}: to explain the finding away, hidden bias would "
-        f"have to exceed {name} = {value:.4g}."
+        f"The sensitivity value is {shown}: to explain the finding away, hidden bias would "
+        f"have to exceed {name} = {shown}."
     )
     if study.clusters:
         text += " It is a bias in the assignment of whole clusters."
@@ -172,6 +189,6 @@ def _amplification(gamma: float) -> str:
     on_outcome = (gamma * on_treatment - 1) / (on_treatment - gamma)
     return (
         "In a matched pair, that is the bias of an unobserved covariate that multiplies the odds "
-        f"of treatment by {on_treatment} and the odds of the larger outcome by {on_outcome:.3g} "
-        "(Rosenbaum's amplification)."
+        f"of treatment by {on_treatment:,} and the odds of the larger outcome by "
+        f"{significant(on_outcome, 3, DOWN)} (Rosenbaum's amplification)."
     )

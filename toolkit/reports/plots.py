@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from toolkit.inference.result import Result
+from toolkit.markup import Latex, one_line
 from toolkit.program.program import Status
 from toolkit.study.study import Study
 
@@ -28,7 +29,7 @@ _OFTEN = 0.1  # A share of falsified runs that explains a visible loss of power.
 
 def plot_pvalues(table: Any, parameter: str, alpha: float, ax: Axes | None) -> Axes:
     ax, table = ensure_axes(ax), table.sort_values(parameter)
-    for prefix, label, colour, style in _analyses(table):
+    for prefix, label, colour, style in analyses_of(table):
         pvalues = table[prefix + "pvalue"].clip(lower=1e-300)
         ax.plot(table[parameter], pvalues, style, color=colour, label=label, marker=_dot(table))
     ax.axhline(alpha, color=GREY, linewidth=1, linestyle=":", label=rf"$\alpha$ = {alpha:g}")
@@ -43,7 +44,7 @@ def plot_pvalues(table: Any, parameter: str, alpha: float, ax: Axes | None) -> A
 
 def plot_intervals(table: Any, parameter: str, confidence_level: float, ax: Axes | None) -> Axes:
     ax, table = ensure_axes(ax), table.sort_values(parameter)
-    for prefix, label, colour, style in _analyses(table):
+    for prefix, label, colour, style in analyses_of(table):
         ends = table[[prefix + "low", prefix + "high"]].replace([np.inf, -np.inf], np.nan)
         lines = ax.plot(table[parameter], ends, style, color=colour, marker=_dot(table))
         lines[0].set_label(label)
@@ -91,7 +92,7 @@ def plot_frontier(table: Any, parameter: str, alpha: float, least: float, ax: Ax
     label, ceiling = "Null rejected, unless falsified", np.minimum(values, top)
     ax.fill_between(grid, least, ceiling, color=BLUE, alpha=0.18, linewidth=0, label=label)
     ax.margins(x=0)
-    ax.set(xlabel=_LABELS.get(first, first), ylabel=_LABELS.get(parameter, parameter))
+    ax.set(xlabel=axis_label(first), ylabel=axis_label(parameter))
     ax.set_ylim(least, top)
     ax.legend(frameon=False)
     return ax
@@ -120,8 +121,8 @@ def plot_power(table: Any, against: str, other: str | None, ax: Axes | None) -> 
         ax.set_xscale("log")
         ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
         ax.set_xticks([], minor=True)
-    labels = _LABELS | {"size": "Size of the study"}
-    ax.set(xlabel=labels.get(against, against), ylabel="Power", ylim=(-0.03, 1.03))
+    label = "Size of the study" if against == "size" else axis_label(against)
+    ax.set(xlabel=label, ylabel="Power", ylim=(-0.03, 1.03))
     ax.grid(axis="y", color="0.92")
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
@@ -165,11 +166,21 @@ def ensure_axes(ax: Axes | None) -> Axes:
 
 
 def literal(name: object) -> str:
-    """A user's name, in which a dollar sign must not start a formula."""
-    return str(name).replace("$", r"\$")
+    """Escape a user's name, so that matplotlib draws it as it stands."""
+    from matplotlib import rcParams
+
+    if rcParams["text.usetex"]:
+        return Latex().text(str(name))
+    text = one_line(str(name)).replace("$", r"\$")
+    # A legend passes over a label that begins with an underscore.
+    return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
 
 
-def _analyses(table: Any) -> list[tuple[str, str, str, str]]:
+def axis_label(parameter: str) -> str:
+    return _LABELS.get(parameter) or literal(parameter)
+
+
+def analyses_of(table: Any) -> list[tuple[str, str, str, str]]:
     """The column prefix, label, colour and line style of each analysis in a curve."""
     if "unconstrained_pvalue" not in table:
         return [("", "No constraint", BLUE, "-")]
@@ -189,6 +200,6 @@ def _finish_curve(ax: Axes, table: Any, parameter: str) -> Axes:
         label = "Falsified by the balance test"
         ax.axvspan(falsified.min(), falsified.max(), color="0.9", zorder=0, label=label)
     ax.margins(x=0)
-    ax.set_xlabel(_LABELS.get(parameter, parameter))
+    ax.set_xlabel(axis_label(parameter))
     ax.legend(framealpha=0.9, edgecolor="none")
     return ax

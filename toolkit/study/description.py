@@ -37,4 +37,5 @@ def summarize_study(study: Any) -> Summary:
 
 
 def _counted(sizes: Any) -> str:
-    return f"{len(sizes):,}, of {sizes.min():,} to {sizes.max():,} units"
+    ends = " to ".join(f"{size:,}" for size in sorted({sizes.min(), sizes.max()}))
+    return f"{len(sizes):,}, of {ends} units"

@@ -1,0 +1,102 @@
+"""What was analysed and how, as the facts at the head of a summary or a report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from toolkit.errors import DataError
+from toolkit.interfaces.balance import BalanceConstraint
+from toolkit.interfaces.model import SensitivityModel
+from toolkit.interfaces.null import BoundNull
+from toolkit.study.study import Study
+
+_ALTERNATIVES = {"greater": "one-sided: a greater effect", "less": "one-sided: a lesser effect"}
+_SEEDS = ("rng", "seed", "random_state")
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """An analysis's settings. `options` holds those others that are not at their defaults."""
+
+    model: SensitivityModel
+    balance: Sequence[BalanceConstraint]
+    null: BoundNull
+    options: Mapping[str, Any]
+    alpha: float
+
+    @property
+    def confidence(self) -> str:
+        return f"{100 * (1 - self.alpha):.10g}%"
+
+    def facts(self) -> dict[str, str]:
+        null, study = self.null, self.null.study
+        words = null.null.in_words()
+        if words and study.assignment_design.doses(study) is not None:
+            words += " Effects are for each unit of dose, after any transform."
+        options = [f"{k}={v!r}" for k, v in self.options.items() if k != "alternative"]
+        facts = {
+            **_study_facts(study),
+            "Hypothesis": words,
+            "Alternative": _ALTERNATIVES.get(null.alternative, null.alternative),
+            "Test": repr(null.null),
+            "Model": repr(self.model),
+            "Balance": ", ".join(map(repr, self.balance)) or "none",
+            "Options": ", ".join(options),
+        }
+        return {name: fact for name, fact in facts.items() if fact}
+
+    def seeds(self) -> list[str]:
+        return list(dict.fromkeys(_seeds([self.null.null, self.model, *self.balance])))
+
+
+def _study_facts(study: Study) -> dict[str, str]:
+    facts = dict(study.summary()._facts)
+    columns = {role: name for name, role in study._roles.items()}
+    named = [f"{r} {columns[r]!r}" for r in ("treatment", "outcome") if columns.get(r, r) != r]
+    label, treated = _treated_rows(study, columns.get("treatment"))
+    if isinstance(label, str) or label == 0:
+        named.append(f"with {label!r} as treated")
+    if study.lacks_concordant_pairs:
+        facts["Rows left out"] = "the concordant pairs, which were not given"
+    unused = np.ones(len(study._table), dtype=bool)
+    unused[study.rows] = False
+    # With frequencies or padding, rows are not units.
+    if treated is not None and 0 < sum(study.left_out.values()) == unused.sum() == len(
+        unused
+    ) - len(study):
+        facts["Rows left out"] += f" ({(treated & unused).sum():,} of them treated)"
+    return {"Columns": ", ".join(named), **facts}
+
+
+def _treated_rows(study: Study, column: str | None) -> tuple[Any, Any]:
+    """Give the treated arm's label and the table's rows that have it, if its column shows them."""
+    if column is None or study.assignment_design.doses(study) is not None:
+        return None, None
+    try:
+        codes, labels = study._table.labels(column, np.arange(len(study._table)))
+    except DataError:
+        return None, None
+    code = codes[study.rows[study.treatment][0]]
+    if not np.array_equal(codes[study.rows] == code, study.treatment):
+        return None, None
+    return labels.tolist()[code], codes == code
+
+
+def _seeds(settings: Any, depth: int = 0) -> Iterator[str]:
+    """Find the seeds among plug-ins' fields, and those of the learners that they hold."""
+    fields: Mapping[str, Any] = {}
+    if isinstance(settings, list | tuple):
+        fields = {str(k): part for k, part in enumerate(settings)}
+    elif attrs.has(type(settings)) and not isinstance(settings, Study):
+        fields = {f.alias: getattr(settings, f.name, None) for f in attrs.fields(type(settings))}
+    elif not (
+        isinstance(settings, type | Study) or (callable(settings) and not hasattr(settings, "fit"))
+    ):
+        fields = getattr(settings, "__dict__", {})
+    for name, value in fields.items() if depth < 8 else ():
+        if name in _SEEDS and value is not None:
+            yield f"{type(settings).__name__} {name}={value}"
+        else:
+            yield from _seeds(value, depth + 1)
