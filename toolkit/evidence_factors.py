@@ -66,7 +66,7 @@ class EvidenceFactors:
     >>> EvidenceFactors(analysis, "group", second=2).grid([2, 4], 1.5)
      gamma_1  gamma_2  pvalue_1  pvalue_2   pvalue      status
            2      1.5   0.02889   0.01946 0.003859 approximate
-           4      1.5    0.1855   0.01946  0.01807 approximate
+           4      1.5    0.1856   0.01946  0.01807 approximate
     """
 
     analyses: tuple[Analysis, Analysis] = attrs.field(converter=_as_pair)

@@ -150,7 +150,8 @@ class Markdown(Markup):
 
     def table(self, cells: Cells) -> str:
         right = _are_figures(cells)
-        head, *body = _padded([[self.text(c).ljust(2) for c in row] for row in cells], right)
+        rows = [[self.text(cell) for cell in row] for row in cells]
+        head, *body = _padded([[cell.ljust(2) for cell in rows[0]], *rows[1:]], right)
         rule = [
             f"{'-' * (len(h) - 1)}{':' if r else '-'}" for h, r in zip(head, right, strict=True)
         ]

@@ -11,7 +11,7 @@ _SLIVER = 0.01  # Of the finite ends' range. Ranks leave such gaps at the ends o
 
 
 def decimals_of(effects: Sequence[Effects], is_whole: bool) -> int:
-    """Choose the decimals of a table, so that its narrowest interval spans 30 to 300 steps."""
+    """Choose the decimals of a table, so that its narrowest interval spans 20 to 200 steps."""
     spans, sizes = [], []
     for each in effects:
         ends = _finite(each.pieces or [])
@@ -19,7 +19,7 @@ def decimals_of(effects: Sequence[Effects], is_whole: bool) -> int:
         sizes += [abs(number) for number in numbers]
         # A shorter span is only the tolerance of the searches.
         if ends and (span := max(numbers) - min(numbers)) > 1e-5 * max(map(abs, numbers)):
-            spans.append(span / 3)
+            spans.append(span / 2)
     decimals = decimals_for(min(spans), 2) if spans else decimals_for(max(sizes, default=0), 3)
     return 0 if is_whole else max(decimals, 0)
 

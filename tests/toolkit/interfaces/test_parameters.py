@@ -66,7 +66,7 @@ def test_a_search_stops_at_the_greatest_value(known):
 def test_reports_use_the_parameters_own_name(known):
     mine = attrs.evolve(known[0], model=model_with(parameter(default=0), math.exp)())
     text = " ".join(str(mine.summary()).split())
-    assert f"exceed size = {math.log(known[1]):.4g}." in text
+    assert f"exceed size = {math.floor(100 * math.log(known[1])) / 100:.2f}." in text
     assert "The least size that passes" in text
     assert "gamma" not in text
     assert mine.curve([0, 1, 2]).plot().get_xlabel() == "size"

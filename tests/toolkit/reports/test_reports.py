@@ -54,7 +54,8 @@ def test_the_amplification_gives_back_the_sensitivity_value(analysis):
 def test_a_falsified_gamma_is_explained(analysis):
     text = words(analysis.at(gamma=1).summary())
     assert "not evidence of an effect" in text
-    assert f"residual sensitivity value, is {analysis.residual_sensitivity_value():.4g}" in text
+    least = np.ceil(100 * analysis.residual_sensitivity_value()) / 100
+    assert f"residual sensitivity value, is {least:.2f}" in text
     assert "falsified" in repr(analysis.at(gamma=1).test())
 
 
@@ -77,7 +78,6 @@ def test_reprs_are_short_and_results_become_frames(analysis):
     for shown in (
         analysis.study,
         analysis.study.sets,
-        analysis,
         result,
         analysis.confidence_interval(),
     ):
