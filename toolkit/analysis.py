@@ -22,6 +22,7 @@ from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.interfaces.parameters import Range, choose, declared, field_names, vary_fields
 from toolkit.nulls.sharp import SharpNull
 from toolkit.program.program import SIGNS
+from toolkit.progress_bars import with_progress
 from toolkit.references.evidence import Decision
 from toolkit.reports import grids, plots
 from toolkit.reports.curves import Curve, Frontier, QuantileBand
@@ -462,6 +463,7 @@ class Analysis:
         rows, notes = closure(partial(self._testers, null), self.model, null, alpha, parameter)
         return summarize_closed(self._plan(null, alpha), rows, notes, parameter)
 
+    @with_progress("Summary")
     def summary(self, alpha: float = 0.05) -> Summary:
         """State the test, the estimates and the sensitivity value, at the model's own parameter.
 
@@ -549,6 +551,7 @@ class Analysis:
         results = (evaluate(each, model, null) for each in (testers, self._plain(null)))
         return plots.plot_probabilities(self.study, next(results), next(results), ax)
 
+    @with_progress("Preparing")
     def _bound(self) -> BoundNull:
         null = self.null.bind(self.study, self.alternative)
         if not isinstance(null, BoundNull):
@@ -578,6 +581,7 @@ class Analysis:
         null = self._bound()
         return self._testers(null), self.model, null
 
+    @with_progress("Preparing")
     def _diagnosed(self) -> tuple[list[Tester], SensitivityModel, BoundNull]:
         posed = self._posed()
         diagnose(*posed)

@@ -8,12 +8,13 @@ import numpy as np
 
 from toolkit.arrays import Floats
 from toolkit.errors import DataWarning, UnsupportedError, warn
-from toolkit.progress_bars import progress
+from toolkit.progress_bars import progress, with_progress
 
 _LONG_FIT = 5_000  # Rows from which a forest takes seconds.
 _TREES_A_STEP = 5
 
 
+@with_progress("Fitting")
 def fit_learner(learner: Any, covariates: Any, target: Any, rng: int = 0) -> Any:
     """Fit a clone of a scikit-learn estimator, whatever the order of the rows.
 

@@ -1,6 +1,6 @@
 """Progress bars for long work: shown in a terminal or a notebook, and never in a log.
 
-There is one bar, for the outermost work, and it names the stage within that is under way. A thread
+There is one bar, for the outermost work, and it names the stages within that are under way. A thread
 keeps it moving through steps that take long, such as a compilation or a back end's solve.
 """
 
@@ -197,11 +197,12 @@ class _Line:
             self._bar.start_t = time.time() - (now - outer.start)
         if self._bar.disable:  # By tqdm's own environment variable.
             return
-        lasting = [each for each in self._stages[1:] if now - each.start >= _PATIENCE / 4]
-        within = [str(each) for each in lasting if each.thread == outer.thread]
+        own = [each for each in self._stages[1:] if each.thread == outer.thread]
+        lasting = [each for each in own if now - each.start >= _PATIENCE / 4]
+        named = [str(each) for each in lasting if each.total or each is lasting[-1]]
         self._bar.n = outer.done
         self._bar.set_description_str(outer.description if outer.total else str(outer), False)
-        self._bar.set_postfix_str("".join(within[-1:]))
+        self._bar.set_postfix_str(", ".join(named))
 
 
 _line, _process = _Line(), os.getpid()

@@ -13,6 +13,9 @@ from toolkit_balance import Univariate
 from toolkit_models import FogartyHasegawa
 
 WORK = {
+    "Preparing": lambda analysis: analysis.test(),
+    "Testing": lambda analysis: analysis.decide(),
+    "Summary": lambda analysis: analysis.summary(),
     "Solving": lambda analysis: analysis.test(),
     "Sensitivity value": lambda analysis: analysis.sensitivity_value(),
     "Residual sensitivity value": lambda analysis: analysis.residual_sensitivity_value(),

@@ -11,6 +11,7 @@ from toolkit.errors import DataWarning, PluginError, UnsupportedError, warn
 from toolkit.interfaces.balance import BalanceConstraint, BalanceScore, Part
 from toolkit.program.balance_tests import BalanceTest, HotellingTest
 from toolkit.program.program import SIGNS
+from toolkit.progress_bars import with_progress
 from toolkit.study.designs.clusters import assigned, totalled
 from toolkit.study.roles import refuse_disguised
 from toolkit.study.study import Study
@@ -58,6 +59,7 @@ class PreparedPart:
                 )
 
 
+@with_progress("Scoring balance")
 def prepare(study: Study, constraints: Sequence[BalanceConstraint]) -> tuple[PreparedPart, ...]:
     """Compute the balance scores. This is the only place where learners are trained."""
     divisions = [checked_parts(constraint, study) for constraint in constraints]

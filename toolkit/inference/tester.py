@@ -20,6 +20,7 @@ from toolkit.interfaces.null import BoundNull
 from toolkit.program.balance_tests import Imposed, ImposedCone
 from toolkit.program.program import SIGNS
 from toolkit.program.statistics import cumulants_of, standardize
+from toolkit.progress_bars import with_progress
 from toolkit.references.evidence import Decision, Evidence
 from toolkit.references.rule import PValueRule
 from toolkit.references.sided_test import SidedTest
@@ -56,6 +57,7 @@ class Tester:
         for side in sides(null):
             self.bound_here(null).reference.diagnose(self.pose(model, null, side))
 
+    @with_progress("Testing")
     def evidence(
         self,
         model: SensitivityModel,

@@ -12,6 +12,7 @@ from toolkit.arrays import Floats, Integers
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.matching.balance_plot import plot_balance
 from toolkit.matching.match import read_arms
+from toolkit.progress_bars import with_progress
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.set_labels import read_sets, set_columns
 from toolkit.reading.columns.table import Column, Table
@@ -66,6 +67,7 @@ class BalanceTable(Tabular):
         return plot_balance(self.to_frame(), ax)
 
 
+@with_progress("Comparing the arms")
 def standardized_differences(
     frame: Any,
     treatment: str,

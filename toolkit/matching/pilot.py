@@ -8,6 +8,7 @@ import numpy as np
 from toolkit.arrays import Floats
 from toolkit.errors import DataError
 from toolkit.learners import fit_learner
+from toolkit.progress_bars import with_progress
 from toolkit.reading.columns.table import Table
 
 
@@ -31,6 +32,7 @@ def read_targets(table: Table, names: Sequence[str], inputs: Sequence[str]) -> d
     return targets
 
 
+@with_progress("Learning scores")
 def learn_scores(
     learner: Any, x: Floats, targets: Mapping[str, Floats], others: Floats, seed: int
 ) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from toolkit.arrays import Floats
 from toolkit.errors import DataError
 from toolkit.matching.match import read_arms, warn_of_one_arm
+from toolkit.progress_bars import with_progress
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
 from toolkit.validators import as_names
@@ -19,6 +20,7 @@ _PRODUCT_SCALE, _FEW_COVARIATES = 1.0, 5
 _MOST_NUMBERS = 20_000_000  # In the matrix of terms that is fitted.
 
 
+@with_progress("Fitting propensities")
 def propensity_scores(
     frame: Any, treatment: str, covariates: Sequence[str], *, treated: object = None
 ) -> Floats:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from toolkit.arrays import Booleans, Integers
 from toolkit.errors import DataError, DataWarning, warn
+from toolkit.progress_bars import with_progress
 from toolkit.reading import selection
 from toolkit.reading.audits.mislabelling import suspect_labels
 from toolkit.reading.audits.repeats import suspect_reuse
@@ -52,6 +53,7 @@ class Enrolment:
             set_columns=tuple(name for name in names if np.ndim(name) == 0),
         )
 
+    @with_progress("Reading the study")
     def build(
         self,
         codes: Integers,
