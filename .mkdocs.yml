@@ -77,7 +77,6 @@ nav:
       - The certified solver: solver.md
       - Speed: performance.md
 markdown_extensions:
-  - def_list
   - toc: {permalink: true, toc_depth: 3}
   - pymdownx.arithmatex:
       generic: true

@@ -103,6 +103,22 @@ def test_the_readme_lists_the_pages_in_the_order_of_the_site():
     assert re.findall(r"docs/([\w-]+\.md)", table) == [p for p in nav if not p.startswith("api-")]
 
 
+def anchors(page):
+    """As both the site and GitHub derive them from the headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_the_pages_that_the_readme_and_the_source_name_exist():
+    """The site's strict build checks the links between its own pages."""
+    files = [README, *ROOT.glob("toolkit*/**/*.py"), *ROOT.glob("tests/**/*.py")]
+    text = "".join(file.read_text() for file in files)
+    named = set(re.findall(r"docs/([\w-]+\.md)(?:#([\w-]+))?", text))
+    assert ("index.md", "") in named
+    assert [page for page, _ in named if not (DOCS / page).exists()] == []
+    assert [(page, at) for page, at in named if at and at not in anchors(DOCS / page)] == []
+
+
 def test_the_college_example_prints_four_analyses(shared, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["college.py", str(shared.FOLDER / "college.csv")])
     runpy.run_path(DOCS / "examples" / "college.py")
