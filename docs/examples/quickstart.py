@@ -1,4 +1,4 @@
-"""The README's example: a sensitivity analysis of 500 simulated pairs. Saves quickstart.png."""
+"""The manual's first analysis, of 500 simulated pairs. Saves quickstart.png."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ frame = {
 
 study = Study.from_frame(frame, treatment="treated", outcome="recovery", sets="pair")
 analysis = Analysis(study, Rosenbaum(gamma=2), balance=Univariate("severity"))
-print(analysis.summary())
+print(analysis.report([1, 2, 3]))
 
 ax = analysis.curve(np.linspace(1, 3.5, 126)).plot()
 ax.figure.savefig("quickstart.png", dpi=110)

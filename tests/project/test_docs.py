@@ -72,7 +72,7 @@ def test_the_quickstart_saves_its_plot(capsys):
 
 
 @pytest.mark.parametrize(
-    "path", [README, DOCS / "index.md", DOCS / "examples" / "quickstart.py"], ids=lambda p: p.name
+    "path", [DOCS / "index.md", DOCS / "examples" / "quickstart.py"], ids=lambda p: p.name
 )
 def test_the_first_example_is_the_first_run_of_its_simulation(path):
     code, namespace = joined(path, "python") or path.read_text(), {}
