@@ -1,7 +1,7 @@
 """Progress bars for long work: shown in a terminal or a notebook, and never in a log.
 
-There is one bar, for the outermost work, and it names the stages within that are under way. A thread
-keeps it moving through steps that take long, such as a compilation or a back end's solve.
+There is one bar, for the outermost work, and it names the stages within that are under way. A
+thread keeps it moving through steps that take long, such as a compilation or a back end's solve.
 """
 
 import os
