@@ -67,6 +67,7 @@ nav:
       - Scores that resist bias: scores.md
       - Targeted scores: targeted.md
       - Rare events and skew: tails.md
+      - Blocks and matching: design-evidence.md
       - Balance after matching: after-matching.md
       - Balance constraints: balance-evidence.md
       - Composite nulls: outcomes-evidence.md

@@ -37,10 +37,11 @@ def laid_out(rows: Sequence[Row], markup: Markup) -> list[Cells]:
 
 
 def figures(row: Row, when: str) -> list[str]:
-    """The two means, to three digits of their standard deviation, the difference and the ratio."""
+    """The two means, rounded by their standard deviation, then the difference and the ratio."""
     keys = f"treated_{when}", f"control_{when}", when, f"variance_ratio_{when}"
     treated, control, difference, ratio = (row.get(key, math.nan) for key in keys)
-    decimals = max(decimals_for(row.get("sd") or row.get("treated_before", 0) or 1, 3), 0)
+    scale = row.get("sd") or row.get("treated_before", 0) or 1
+    decimals = max(decimals_for(1.5 * scale, 3), 0)  # Scales on both sides of 1 then round alike.
     return [
         fixed(treated, decimals),
         fixed(control, decimals),
