@@ -34,7 +34,7 @@ def plot_balance(rows: Sequence[Row], sizes: Mapping[str, float], ax: Axes | Non
         ax = _sized_axes(lines, max(len(line) for label in labels for line in label))
         font = float(_FONT)
     else:  # Smaller type is easier to read than lines that overlap.
-        width, height = 72 * ax.bbox.size / ax.figure.dpi
+        width, height = np.multiply(ax.bbox.size, 72 / ax.figure.dpi)
         font = min(_FONT, width / _EMS, height / (_LINE * lines))
 
     _draw_differences(ax, rows, places, font)
