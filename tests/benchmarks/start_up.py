@@ -14,25 +14,26 @@ import subprocess
 import sys
 import tempfile
 
-from tests.paths import DOCS, ROOT
+from tests.paths import DOCS
 
 _IMPORTS = "import toolkit, toolkit_models, toolkit_balance"
 
 
-def example(page):
-    return re.search(r"```python\n(.*?)```", page.read_text(), re.DOTALL)[1]
-
-
 def scripts():
-    readme = example(ROOT / "README.md")
-    study = f"{_IMPORTS}\n{readme.partition('for name, balance')[0]}"
+    """Of 50 pairs, of the quickstart's 500, and of the 500 units in the recommended analysis."""
+    quickstart = (DOCS / "examples" / "quickstart.py").read_text()
+    study = f"{_IMPORTS}\n{quickstart[: quickstart.index('analysis = ')]}"
     analysis = f"{study}Analysis(study, Rosenbaum(2), balance=Univariate('severity')"
+    page = (DOCS / "recommended.md").read_text()
+    tiny = f"{_IMPORTS}\nstudy = toolkit.Study.from_differences(range(-10, 40))"
     return {
+        "tiny_summary": f"{tiny}\ntoolkit.Analysis(study, toolkit_models.Rosenbaum(2)).summary()",
         "test": f"{analysis}).test()",
         "accurate": f"{analysis}, null=toolkit.SharpNull(tail='accurate')).test()",
+        "sensitivity_value": f"{analysis}).sensitivity_value()",
+        "plain_summary": f"{study}Analysis(study, Rosenbaum(2)).summary()",
         "summary": f"{analysis}).summary()",
-        "readme": readme,
-        "recommended": example(DOCS / "recommended.md"),
+        "recommended": re.search(r"```python\n(.*?)```", page, re.DOTALL)[1],
     }
 
 
