@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -50,6 +49,15 @@ class ImposedCone(NamedTuple):
     columns: list[str]
     cone: Cone
     limit: float
+
+
+class _Trial(NamedTuple):
+    """Chances under bias, the total's shape there, and its `rise` in the log chance of failing."""
+
+    chances: Floats
+    shape: Cumulants
+    rise: float
+    tolerated: float
 
 
 UnderBias = Callable[[Floats], tuple[Draws, Floats] | None]
@@ -102,27 +110,35 @@ class BalanceTest:
         """Give the score's range within a set, or 0 if the normal limit `z` keeps its level."""
         reach, tolerated = self.shape.reach, _INFLATION_IF_RARE if self.rare else _INFLATION
         is_sparse = sum(self._errors(self.shape, z, studentized)) > math.log(tolerated)
-        reaches = [reach] if is_sparse or (self.side and reach > _LARGE_REACH) else []
+        needs_margin = is_sparse or (self.side and reach > _LARGE_REACH)
         # A test with no slack has no level to keep.
-        up, down = (under_bias(sign * self.values) if z > 0 else None for sign in (1, -1))
-        if up and down:
-            extremes = cache(lambda: self._extreme_chances(up[0], under_bias, [up[1], down[1]]))
-            is_close = False
-            for chances, tolerated in [
-                (up[1], _INFLATION_AT_EDGE),
-                (down[1], _INFLATION_AT_EDGE),
-                ((up[1] + down[1]) / 2, _INFLATION_AT_MIDDLE),
-            ]:
-                if tolerated == _INFLATION_AT_MIDDLE and not is_close:  # It lies between them.
-                    break
-                shape = up[0].cumulants(chances, finest_step=0.1)
-                rise = self._under_bias(shape, up[0], chances, z, studentized)
-                is_close = is_close or rise > math.log(_INFLATION_AT_MIDDLE) / 2
-                if rise > math.log(tolerated) and studentized:
-                    rise -= z * z / 2 * _spare_variance(up[0], chances, extremes())
-                if rise > math.log(tolerated):
-                    reaches += [reach, shape.reach * shape.deviation]
-        return max(reaches, default=0.0)
+        biased = self._failing_shapes(z, studentized, under_bias) if z > 0 else []
+        reaches = [shape.reach * shape.deviation for shape in biased]
+        return max([reach, *reaches]) if needs_margin or biased else 0.0
+
+    def _failing_shapes(
+        self, z: float, studentized: bool, under_bias: UnderBias
+    ) -> list[Cumulants]:
+        """The total's shapes, at the model's edges and its middle, under which `z` is too low."""
+        up, down = under_bias(self.values), under_bias(-self.values)
+        if not (up and down):
+            return []
+        draws, edges = up[0], [up[1], down[1]]
+        trials = [self._trial(draws, each, _INFLATION_AT_EDGE, z, studentized) for each in edges]
+        # The middle lies between the edges, so it can fail only if one of them comes close.
+        if max(trial.rise for trial in trials) > math.log(_INFLATION_AT_MIDDLE) / 2:
+            middle = (edges[0] + edges[1]) / 2
+            trials.append(self._trial(draws, middle, _INFLATION_AT_MIDDLE, z, studentized))
+        failing = [trial for trial in trials if trial.rise > trial.tolerated]
+        if failing and studentized:
+            extremes = self._extreme_chances(draws, under_bias, edges)
+            failing = [
+                trial
+                for trial in failing
+                if trial.rise - z * z / 2 * _spare_variance(draws, trial.chances, extremes)
+                > trial.tolerated
+            ]
+        return [trial.shape for trial in failing]
 
     def _extreme_chances(self, draws: Draws, under_bias: UnderBias, known: list[Floats]) -> Floats:
         """Add the chances that favour, or slight, only each set's greatest or least value."""
@@ -133,17 +149,18 @@ class BalanceTest:
             known = known + [each[1] for each in found if each]
         return np.array(known)
 
-    def _under_bias(
-        self, shape: Cumulants, draws: Draws, chances: Floats, z: float, studentized: bool
-    ) -> float:
-        """By how much these chances, which give this shape, raise the log chance of failing."""
+    def _trial(
+        self, draws: Draws, chances: Floats, inflation: float, z: float, studentized: bool
+    ) -> _Trial:
+        shape = felt = draws.cumulants(chances, finest_step=0.1)
         # The lattice counts as far as bias has shrunk the variance, and so made it coarser.
         lattice = shape.errors(z)[2] * min(max(2 - 2 * shape.deviation**2, 0.0), 1.0)
         if studentized:  # Such a total weights each term by the inverse of its chance.
             weighted = draws._replace(values=draws.values / chances.clip(min=1e-9))
-            shape = weighted.cumulants(chances, finest_step=math.inf)
+            felt = weighted.cumulants(chances, finest_step=math.inf)
         share = _SHARE_IF_STUDENTIZED if studentized else _SHARE
-        return share * self._errors(shape, z, studentized)[0] + lattice
+        rise = share * self._errors(felt, z, studentized)[0] + lattice
+        return _Trial(chances, shape, rise, math.log(inflation))
 
     def _errors(self, shape: Cumulants, z: float, studentized: bool) -> tuple[float, float]:
         """By how much skewness with kurtosis, and the lattice, raise the log chance of failing."""
