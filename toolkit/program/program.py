@@ -68,6 +68,8 @@ class Program:
     sides : ndarray
         0 for a two-sided test, and 1 or -1 for one that bounds only ``side * e``. A solver meets
         the second kind only if it sets `Solver.one_sided_tests`.
+    lean : float
+        A hint: its sign is that of the outcome's excess without bias, and 0 means unknown.
 
     Examples
     --------
@@ -86,6 +88,7 @@ class Program:
     two_sided: bool
     margins: Floats = attrs.field(kw_only=True)
     sides: Integers = attrs.field(kw_only=True)
+    lean: float = attrs.field(default=0.0, kw_only=True)
 
     @margins.default
     def _no_margins(self) -> Floats:
@@ -128,6 +131,8 @@ class Solution:
         The squared deviate of the best feasible allocation after each step.
     restart : object
         Whatever would help the same solver to start on a neighbouring program.
+    estimate : float
+        A guess between the bounds, or nan. It only helps a search to place its next trial.
 
     Examples
     --------
@@ -148,6 +153,7 @@ class Solution:
     caveats: tuple[str, ...] = ()
     iterates: tuple[float, ...] = ()
     restart: object = None
+    estimate: float = math.nan
 
 
 def deviate(excess: float, variance: float) -> float:

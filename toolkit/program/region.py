@@ -133,6 +133,14 @@ class Region(ABC):
         """
         raise NotImplementedError
 
+    def near_ties(self, a: Floats, b: Floats, count: int) -> tuple[Allocation, Allocation] | None:
+        """Give the answer of `support`, and the `count` changes to it that raise its value least.
+
+        The changes are the rows of one allocation's arrays, and any share of each from 0 to 1 must
+        be allowed. This is optional, and speeds a region with corners under many balance tests.
+        """
+        return None
+
     def formulate(self) -> Formulation:
         """State the region for cvxpy."""
         raise NotImplementedError

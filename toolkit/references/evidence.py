@@ -166,6 +166,8 @@ def reading(evidence: Evidence, alpha: float) -> Reading:
     if tail != normal_tail(lower):
         if 0 < tail < 1 and evidence.name != "bound":
             margin = -NormalDist().inv_cdf(tail) - critical
+    elif max(lower, _FLAT) <= evidence.solution.estimate <= upper:
+        margin = evidence.solution.estimate - critical
     elif abs(upper) > _FLAT:
         # A solver that stopped early leaves its lower bound at 0 or at the critical value.
         stopped = not lower or math.isclose(lower, critical, rel_tol=1e-9)

@@ -135,7 +135,9 @@ class SidedTest:
         groups = self.scores[:, None] if self.combine == "best" else [self.scores]
         cones = [Cone(rows, positive=bool(self.side) and self.combine != "any") for rows in groups]
         # A bound method would make a cycle, and keep every array here until the collector ran.
-        return Directions(self.study, cones, self.balance, partial(_compose, self.region_of))
+        return Directions(
+            self.study, cones, self.balance, partial(_compose, self.study, self.region_of)
+        )
 
     @cached_property
     def _first(self) -> tuple[Program, Floats]:
@@ -144,14 +146,15 @@ class SidedTest:
     def _ordinary(self) -> tuple[Program, Floats]:
         tests = [test for test in self.balance if isinstance(test, Imposed)]
         scores = read_only(np.array([self.scores[0], *(test.values for test in tests)]))
-        return _compose(self.region_of, scores, tests, not self.side), scores
+        return _compose(self.study, self.region_of, scores, tests, not self.side), scores
 
 
 def _compose(
-    region_of: RegionOf, scores: Floats, tests: Sequence[Imposed], two_sided: bool
+    study: Study, region_of: RegionOf, scores: Floats, tests: Sequence[Imposed], two_sided: bool
 ) -> Program:
     region = region_of(scores)
     limits = np.array([test.limit + test.margin for test in tests])
     margins = region.absorb_margins(limits, np.array([test.margin for test in tests]))
     sides = np.array([test.side for test in tests], dtype=np.intp)
-    return Program(region, limits, two_sided, margins=margins, sides=sides)
+    lean = float(scores[0] @ study.exposure)
+    return Program(region, limits, two_sided, margins=margins, sides=sides, lean=lean)

@@ -37,7 +37,14 @@ class Columns:
         self.shares = np.concatenate([self.shares, [share]])
 
     def choose_latest(self) -> None:
-        self.shares = np.eye(1, len(self._points), len(self._points) - 1)[0]
+        self.shares = np.zeros(len(self._points))
+        self.shares[-1] = 1.0
+
+    def latest(self) -> "Mixture":
+        """The last column alone."""
+        return Mixture(
+            self._points[-1:], np.ones(1), self.excess[-1].copy(), self.variance[-1].copy()
+        )
 
     def snapshot(self) -> "Mixture":
         """The current mixture, with its point left unformed because that is costly."""

@@ -102,7 +102,11 @@ class Directions:
         upper = max(blend.upper, lower) if lower > 0 or blend.upper else solution.upper
         caveats = () if blend.settles(lower, critical, _COARSE) else (_OPEN_GAP,)
         solution = attrs.evolve(
-            solution, upper=upper, caveats=solution.caveats + caveats, restart=bearing
+            solution,
+            upper=upper,
+            caveats=solution.caveats + caveats,
+            restart=bearing,
+            estimate=math.nan,
         )
         return program, scores, solution, blend.witness()
 

@@ -45,6 +45,8 @@ class Pricing:
     """The oracle of one solve. `limits` multiply ``sqrt(V)``, and start with the outcome's."""
 
     latest: Allocation
+    violation: float
+    """How far the latest allocation is from passing the balance tests."""
     shortfall: float
     """The gap that the latest call left, if it could not reach its tolerance."""
 
@@ -69,6 +71,7 @@ class Pricing:
             a = np.where(self.sides * a < 0, 0.0, a)
         self.latest, floor = self.program.region.support(a, b, tolerance)
         self.columns.add(self.latest)
+        self.violation = self.program.violation(self.latest.excess, self.latest.variance)
         self._on_call()
         left = a.dot(self.latest.excess) - b.dot(self.latest.variance) - floor
         self.shortfall = left if left > tolerance else 0.0
@@ -81,11 +84,6 @@ class Pricing:
                 floor -= (weight * limit) ** 2 / (4 * curvature) if curvature else math.inf
                 floor -= abs(weight) * margin
         return Prices(a, b, floor)
-
-    @property
-    def violation(self) -> float:
-        """That of the latest allocation."""
-        return self.program.violation(self.latest.excess, self.latest.variance)
 
     def relax(self, allowance: float) -> None:
         """Widen every balance test, which can only lower the deviate."""

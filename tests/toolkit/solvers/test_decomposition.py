@@ -111,7 +111,8 @@ def test_a_decision_stops_early_and_a_curve_reuses_its_work():
         action()
         return len(model.calls)
 
-    assert calls(analysis.decide) < calls(analysis.test) / 2
+    # The master alone needs 34 calls for this test, and the margins take a few of them.
+    assert calls(analysis.decide) < calls(analysis.test) <= 22
     gammas = np.linspace(3, 3.2, 10)
     plain = attrs.evolve(analysis, balance=None)
     afresh = calls(
@@ -153,3 +154,28 @@ def test_many_constraints_agree_with_conic(null, count, gamma, alternative):
     assert fast.deviate == approx(conic.deviate, rel=1e-4, abs=1e-3, nan_ok=is_falsified)
     assert len(fast.constraints) == (0 if is_falsified else count)
     assert all(abs(test.deviate) <= test.limit + 1e-6 for test in fast.constraints)
+
+
+@pytest.mark.parametrize("null", [SharpNull(), NeymanNull()], ids=repr)
+def test_thirty_constraints_take_few_calls(null):
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal(1000)
+    columns = {f"x{k}": rng.standard_normal(1000) + 0.5 * noise for k in range(30)}
+    study = Study.from_differences(noise + 0.5, covariates=columns)
+    options = {"balance": Bonferroni(list(columns)), "null": null}
+    result = Analysis(
+        study, Rosenbaum(2), solver=Decomposition(max_iterations=60), **options
+    ).test()
+    assert sum(test.binding for test in result.constraints) > 5
+    assert result.gap <= 1e-6 * result.squared_deviate
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+def test_a_curve_does_not_depend_on_the_order_of_its_gammas(study, alternative):
+    analysis = Analysis(
+        study, Rosenbaum(1), balance=Bonferroni(["x", "w"], 0.04), alternative=alternative
+    )
+    gammas = [3, 1, 1e4, 2, 40, 2.001, 6]
+    alone = [max(analysis.at(gamma=gamma).test().deviate, 0) for gamma in gammas]
+    warm = analysis.curve(gammas).to_frame().set_index("gamma")["deviate"].clip(lower=0)
+    assert warm[gammas].tolist() == approx(alone, rel=1e-6, abs=1e-6, nan_ok=True)

@@ -159,6 +159,18 @@ class WeightBox(WeakRegion):
         found = self.at(np.where(a @ self._terms >= b @ self._slopes, self._lows, self._highs))
         return found, found.value(a, b)
 
+    def near_ties(self, a: Floats, b: Floats, count: int) -> tuple[Allocation, Allocation]:
+        from scipy.sparse import csr_array
+
+        start = self.support(a, b, 0.0)[0]
+        steps = self._lows + self._highs - 2 * start.point
+        costs = np.where(steps, (a @ self._terms - b @ self._slopes) * steps, np.inf)
+        chosen = np.argsort(costs)[:count]
+        steps, edges = steps[chosen], np.arange(len(chosen) + 1)
+        points = csr_array((steps, chosen, edges), (len(chosen), len(costs)))
+        moments = ((rows[:, chosen] * steps).T for rows in (self._terms, self._slopes))
+        return start, Allocation(points, *moments)
+
     def formulate(self) -> Formulation:
         import cvxpy as cp
 
