@@ -1,6 +1,7 @@
 """A balance table as rounded text, laid out so that many rows and long labels stay legible."""
 
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
@@ -11,29 +12,35 @@ from toolkit.tables import Row
 
 _WHEN = ("before", "after")
 _HEADINGS = ("Treated", "Controls", "Std. diff.", "Var. ratio")
-_LABEL_WIDTH, _LATEX_LABEL_WIDTH = 32, 24  # Characters.
-_LINES_A_PAGE = 40
+_LABEL_WIDTH = 32  # Characters.
+_LINES_A_PAGE = 34
 
 
-def laid_out(rows: Sequence[Row], markup: Markup) -> list[Cells]:
-    """The tables to write. A browser wraps the text itself, so there a covariate takes one row."""
+def written(rows: Sequence[Row], markup: Markup) -> list[str]:
+    """The table, in one piece or several. A browser wraps text, so there a covariate is one row."""
     if isinstance(markup, Html | Markdown):
         headings = ["Covariate", *(f"{name} {when}" for when in _WHEN for name in _HEADINGS)]
         body = ([str(r["covariate"]), *figures(r, "before"), *figures(r, "after")] for r in rows)
-        return [[headings, *body]]
+        return [markup.table([headings, *body])]
+    if not isinstance(markup, Latex):
+        return [markup.table(page) for page in _stacked(rows, math.inf)]
+    # LaTeX cannot break a tabular across pages, and drops the indent of a label's later lines.
+    pages = map(markup.table, _stacked(rows, _LINES_A_PAGE))
+    return [re.sub(r"(?<=\\\n)(?=.* & before )", r"\\addlinespace\n", page) for page in pages]
+
+
+def _stacked(rows: Sequence[Row], most_lines: float) -> Sequence[Cells]:
+    """Pages on which each covariate has a line for before, one for after, and more if it wraps."""
     headings = ["Covariate", "When", *_HEADINGS]
-    pages, is_latex = [[headings]], isinstance(markup, Latex)
+    pages = [[headings]]
     for row in rows:
-        labels = wrapped(row, _LATEX_LABEL_WIDTH if is_latex else _LABEL_WIDTH)
         numbers = [[when, *figures(row, when)] for when in _WHEN]
-        lines = [
-            [label or "", *(cells or [""] * 5)] for label, cells in zip_longest(labels, numbers)
-        ]
-        # LaTeX cannot break a tabular across pages.
-        if is_latex and len(pages[-1]) + len(lines) > _LINES_A_PAGE:
+        parts = zip_longest(wrapped(row, _LABEL_WIDTH), numbers)
+        lines = [[label or "", *(cells or [""] * 5)] for label, cells in parts]
+        if len(pages[-1]) > 1 and len(pages[-1]) + len(lines) > most_lines:
             pages.append([headings])
         pages[-1] += lines
-    return [page for page in pages if len(page) > 1]
+    return pages
 
 
 def figures(row: Row, when: str) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from toolkit.arrays import Booleans, Floats, Integers
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.markup import Markup
-from toolkit.matching.balance_layout import in_words, laid_out
+from toolkit.matching.balance_layout import in_words, written
 from toolkit.matching.balance_plot import plot_balance
 from toolkit.matching.match import read_arms
 from toolkit.progress_bars import with_progress
@@ -92,10 +92,7 @@ class BalanceTable(Document, Tabular):
         return self.to_frame(full=True)[column].to_numpy()
 
     def _blocks(self, markup: Markup) -> list[str]:
-        return [
-            *map(markup.table, laid_out(self._rows, markup)),
-            *map(markup.paragraph, self._notes),
-        ]
+        return [*written(self._rows, markup), *map(markup.paragraph, self._notes)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the absolute differences before and after matching, with a line at 0.1.

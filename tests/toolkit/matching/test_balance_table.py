@@ -78,9 +78,10 @@ def test_sixty_long_labels_are_written_whole_and_as_text(long_table):
     assert "&lt;b&gt;net" in long_table._repr_html_()
     assert long_table.to_markdown().count("\n| ") == 61
     pages = long_table.to_latex().split(r"\end{tabular}")
-    assert max(page.count("\\\\\n") for page in pages) <= 40
+    assert max(page.count("\\\\\n") for page in pages) <= 34
+    assert sum(page.count("addlinespace") + 1 for page in pages[:-1]) == 60
     assert sum(page.count("& after ") for page in pages) == 60
-    assert r"5\% \{a\}\_1" in pages[-2]
+    assert r"\& 5\%" in pages[-2]
 
 
 @pytest.mark.parametrize("own_axes", [False, True])
