@@ -69,7 +69,7 @@ def propensity_scores(
     names = sorted(as_names(covariates), key=str)
     if np.isscalar(treatment) and treatment in names:
         raise DataError(f"Column {treatment!r} is the treatment. Take it out of the covariates.")
-    x = encode(names, (table, np.arange(len(table))))[0]
+    x = encode(names, (table, np.arange(len(table))), to_regress=True)[0]
     warn_of_one_arm(table, names, arm)
     order = np.lexsort([arm, *x.T])
     terms = attrs.evolve(Terms.of(x[order]), product_scale=_PRODUCT_SCALE)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import pickle
 from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,7 +15,7 @@ from toolkit.learners import fit_learner
 from toolkit.nulls.flexible.smoother import Smoother
 from toolkit.nulls.least_squares import LeastSquares
 from toolkit.progress_bars import tracked
-from toolkit.reading.columns.covariates import encode_with_groups
+from toolkit.reading.columns.covariates import encode, encode_with_groups
 from toolkit.study.study import Study
 from toolkit.validators import check_choice
 
@@ -78,11 +79,12 @@ class _Regression:
 def _factorised(
     study: Study, names: Sequence[str], regressor: str | None
 ) -> LeastSquares | Smoother:
-    if regressor:
-        return Smoother(study.covariates(names))
     if named := [name for name in names if study.role_of(name)]:
         study.covariates(named)  # This refuses them.
-    return LeastSquares(*encode_with_groups(names, (study._table, study.rows)))
+    source = study._table, study.rows
+    if regressor:
+        return Smoother(encode(names, source, to_regress=True)[0])
+    return LeastSquares(*encode_with_groups(names, source))
 
 
 def cross_fitted(
@@ -91,7 +93,7 @@ def cross_fitted(
     """Predict the outcome, or this column, with a regression that was fitted on the other folds."""
     known, key = _predictions.setdefault(study, {}), (column, tuple(covariates), seed)
     # A search copies the null, and with it the regressor.
-    recipe = regressor if regressor is None or isinstance(regressor, str) else _digest(regressor)
+    recipe = _recipe(regressor)
     if key not in known or known[key][0] != recipe:
         for name in covariates:
             study.require_covariate(name)
@@ -100,11 +102,9 @@ def cross_fitted(
     return known[key][1]
 
 
-def _digest(regressor: Any) -> object:
-    import joblib
-
+def _recipe(regressor: Any) -> object:
     try:
-        return joblib.hash(regressor)
+        return pickle.dumps(regressor)
     except Exception:  # It cannot be pickled, so it is fitted anew each time.
         return object()
 

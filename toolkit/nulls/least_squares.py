@@ -3,7 +3,6 @@
 import numpy as np
 
 from toolkit.arrays import Floats, Integers
-from toolkit.reading.columns.covariates import check_columns
 
 
 class LeastSquares:
@@ -16,7 +15,6 @@ class LeastSquares:
     def __init__(self, x: Floats, groups: Integers) -> None:
         from scipy.linalg import pinv
 
-        check_columns(x)
         self._groups, self._sizes = groups, np.bincount(groups)
         x = x[:, np.ptp(x, axis=0) > 0]
         self._x = x = (x - x.mean(axis=0)) / x.std(axis=0)

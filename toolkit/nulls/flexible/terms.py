@@ -49,7 +49,7 @@ class Terms:
 
     @classmethod
     def of(cls, x: Floats) -> Terms:
-        check_columns(x)
+        check_columns(x.shape[1])
         mean, scale = x.mean(axis=0), 1 / np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), np.inf)
         x = (x - mean) * scale
         reach, (low, high) = 2 * np.abs(x).max(axis=0), _fences(x)

@@ -29,7 +29,9 @@ _ABSORB = (
 )
 
 
-def encode(names: Sequence[str], *sources: Source, fill: bool = True) -> tuple[Floats, list[str]]:
+def encode(
+    names: Sequence[str], *sources: Source, fill: bool = True, to_regress: bool = False
+) -> tuple[Floats, list[str]]:
     """Stack the given rows of some tables into one matrix, and name its columns.
 
     Text and categories become one indicator a label, and times become days. Missing numbers take
@@ -51,6 +53,8 @@ def encode(names: Sequence[str], *sources: Source, fill: bool = True) -> tuple[F
         columns |= found if fill else {k: np.where(absent, np.nan, x) for k, x in found.items()}
         if absent.any():
             columns[f"{name} missing"] = absent
+    if to_regress:  # To build the matrix first would take seconds.
+        check_columns(len(columns))
     return np.column_stack(list(columns.values())).astype(float, copy=False), list(columns)
 
 
@@ -67,14 +71,15 @@ def encode_with_groups(names: Sequence[str], source: Source) -> tuple[Floats, In
         codes = _read_labels(widest, [source], table.missing(widest, rows))[0]
         groups = codes - codes.min()  # The missing values are a group too.
     others = [name for name in names if name != widest]
-    return encode(others, source)[0] if others else np.zeros((len(rows), 0)), groups
+    x = encode(others, source, to_regress=True)[0] if others else np.zeros((len(rows), 0))
+    return x, groups
 
 
-def check_columns(x: Floats) -> None:
+def check_columns(count: int) -> None:
     """Refuse a regression whose factorisation would take many minutes."""
-    if x.shape[1] > _MOST_COLUMNS:
+    if count > _MOST_COLUMNS:
         raise DataError(
-            f"The covariates make {x.shape[1]:,} columns, with one for each label, and a "
+            f"The covariates make {count:,} columns, with one for each label, and a "
             f"regression takes at most {_MOST_COLUMNS:,}. Name fewer, or group their labels. "
             f"{_ABSORB}"
         )
