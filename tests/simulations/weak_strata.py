@@ -15,7 +15,7 @@ from tests.simulations.command import show
 from tests.simulations.validity import seeded
 from toolkit import Analysis, NeymanNull, SharpNull, Study
 from toolkit.simulation import in_parallel
-from toolkit_models import StratifiedOdds
+from toolkit_models import CovariateAdaptive, StratifiedOdds
 
 # The units in a stratum, how many are treated, and the number of strata.
 SHAPES = [
@@ -24,6 +24,7 @@ SHAPES = [
     (8, 4, 20),
     (16, 8, 1),
     (16, 8, 30),
+    (16, 8, 200),
     (16, 3, 30),
     (40, 8, 15),
     (40, 32, 3),
@@ -43,7 +44,7 @@ OUTCOMES = {
 }
 
 
-def worst_draws(shape, control, effect, gamma, rng, covariates=None):
+def worst_draws(shape, control, effect, gamma, rng, covariates=None, overt=1.0):
     """Give studies for ever, in which hidden bias raises the difference in means most."""
     size, treated, count = shape
     z, sets = np.tile(np.arange(size) < treated, count), np.arange(size * count) // size
@@ -51,40 +52,48 @@ def worst_draws(shape, control, effect, gamma, rng, covariates=None):
     pull = control + (1 - treated / size) * effect
     region = StratifiedOdds(gamma).region(study, pull[None])
     chances = region.probabilities(region.support(np.ones(1), np.zeros(1), 0.0)[0].point)
-    odds = np.where(chances > treated / size, gamma, 1.0)
+    odds = overt * np.where(chances > treated / size, gamma, 1.0)
     while True:
         z = study.redrawn(rng, odds).treatment
         yield Study.from_arrays(z, control + z * effect, sets, covariates=covariates)
 
 
-def rejections(study, gamma, null):
+def rejections(study, model, null):
     """Whether the test rejects at 0.05 and at 0.01 with no warning, and whether it warns."""
-    analysis = Analysis(study, StratifiedOdds(gamma), null=null, alternative="greater")
+    analysis = Analysis(study, model, null=null, alternative="greater")
     with warnings.catch_warnings(record=True, action="always") as warned:
         first = bool(analysis.decide(0.05))
         second = first and bool(analysis.decide(0.01))
     return first and not warned, second and not warned, bool(warned)
 
 
-def size_cell(shape, outcome, gamma, runs):
-    """Each of ten populations gets a tenth of the runs. Rare events are tested from both sides."""
-    rng, found = seeded("weak strata", shape, outcome, gamma), []
+def size_cell(shape, outcome, gamma, odds, runs):
+    """Each of ten populations gets a tenth of the runs. Rare events are tested from both sides.
+
+    Unequal odds are known, and rise with the hidden covariate.
+    """
+    rng, found = seeded("weak strata", shape, outcome, gamma, odds), []
     for population in range(10):
-        control, effect = OUTCOMES[outcome](*rng.standard_normal((2, shape[0] * shape[2])))
+        u, v, w = rng.standard_normal((3, shape[0] * shape[2]))
+        control, effect = OUTCOMES[outcome](u, v)
         if outcome == "rare events" and population % 2:
             control, effect = 1 - control, -effect
-        draws = worst_draws(shape, control, effect, gamma, rng)
+        overt = np.exp((u + w) / 2) if odds == "unequal" else 1.0
+        known = overt / (1 + overt)
+        model = CovariateAdaptive(gamma, known) if odds == "unequal" else StratifiedOdds(gamma)
+        draws = worst_draws(shape, control, effect, gamma, rng, overt=overt)
         null = NeymanNull(effect.mean())
-        found += [rejections(next(draws), gamma, null) for _ in range(runs // 10)]
+        found += [rejections(next(draws), model, null) for _ in range(runs // 10)]
     shares = dict(zip((0.05, 0.01, "warned"), np.mean(found, axis=0), strict=True))
-    return {"strata": "{2} of {0}, {1} treated".format(*shape), "outcome": outcome} | shares
+    strata = "{2} of {0}, {1} treated".format(*shape)
+    return {"odds": odds, "strata": strata, "outcome": outcome} | shares
 
 
 def size(options):
-    cells = list(product(SHAPES, OUTCOMES, (1, 4), [options.runs]))
+    cells = list(product(SHAPES, OUTCOMES, (1, 4), ("equal", "unequal"), [options.runs]))
     table = pd.DataFrame(in_parallel(lambda cell: size_cell(*cell), cells, n_jobs=options.jobs))
     for column in (0.05, 0.01, "warned"):
-        largest = table.pivot_table(column, "strata", "outcome", "max", sort=False)
+        largest = table.pivot_table(column, ["odds", "strata"], "outcome", "max", sort=False)
         show(f"The larger of gammas 1 and 4: {column}", largest)
 
 
@@ -118,7 +127,7 @@ def adjusted_cell(shape, name, regressor, runs):
             if gamma == 1 and run < 10:
                 low, high = Analysis(study, StratifiedOdds(1), null=null).confidence_interval()
                 row["length"] = high - low
-            found.append(row | {"size": rejections(study, gamma, null)[0]})
+            found.append(row | {"size": rejections(study, StratifiedOdds(gamma), null)[0]})
     return found
 
 
@@ -141,7 +150,7 @@ def main():
     parts = {part.__name__: part for part in (size, power, adjusted)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--runs", type=int, default=300)
+    parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     for part in options.parts:
