@@ -3,9 +3,15 @@
 import numpy as np
 
 from toolkit import Allocation, Region, Study
-from toolkit_models.arrays import Floats
+from toolkit_models.arrays import Booleans, Floats
 
 _SETTLED = 0.002  # A relative change. At 0.05 a deviate was 0.01 too high in 20,000 units.
+# Favouring a unit of chance p adds to the variance about 1 - 2p times its squared score. These
+# values of 1 - 2p give further orders from which to start. Each is tried where the variance's part
+# in the objective is more than so large a share of the mean's.
+_TILTS = ((1.0, 0.25), (-1.0, 0.25), (0.4, 1.0), (-0.4, 1.0), (4.0, 1.0), (-4.0, 1.0))
+# A small stratum has at most so many units, and products of odds with at most this logarithm.
+_MOST_UNITS, _LARGEST_LOG = 200, 600
 
 
 class OddsInStrata(Region):
@@ -13,6 +19,10 @@ class OddsInStrata(Region):
 
     Allocations combine linearly in their means and variances, because the variance of their
     mixture would be far too large in a big stratum. A point is the units' chances of treatment.
+
+    The kernels work on two tables. `units` has each unit's odds, its chance, its two bounds and its
+    scores. `found` has each stratum's objective, the gains too small to take, and the totals' means
+    and variances. A search starts from the order of falling `keys`, or with none from those odds.
     """
 
     caveat = (
@@ -22,31 +32,47 @@ class OddsInStrata(Region):
     separate_sets = unit_odds = True
 
     def __init__(self, study: Study, scores: Floats, low: Floats, high: Floats) -> None:
-        sets = study.sets
-        centred, scale = sets.centre(scores), sets.max(np.sqrt(low) * np.sqrt(high))[sets.index]
-        self._observed = centred @ study.treatment
-        self._odds, self._searched = np.empty(len(study)), np.full((2, len(scores)), np.nan)
-        self._given = (
-            np.array(sets.edges),
-            np.array(study.treated_counts),
-            np.ascontiguousarray(centred.T),
-            low / scale,
-            high / scale,
-        )
+        sets, centred = study.sets, study.sets.centre(scores)
+        self._sets, self._treated = sets, np.array(study.treated_counts)
+        self._observed, self._scores = centred @ study.treatment, centred
+        top, bottom = np.sqrt(sets.max(high)), np.sqrt(-sets.max(-low))
+        low, high = (each / (top * bottom)[sets.index] for each in (low, high))
+        self._units = np.column_stack([low, low, low, high, *centred])
+        self._found = np.full((len(sets), 2 + 2 * len(scores)), -np.inf)
+        self._searched = np.full((2, len(scores)), np.nan)
+        reach = self._treated * np.log(top / bottom) + sets.sizes
+        self._is_small = (sets.sizes <= _MOST_UNITS) & (reach <= _LARGEST_LOG)
+        # Without room or without scores, as most are when scores are targeted, any odds will do.
+        self._is_open = sets.max(low < high) & sets.max(centred.any(axis=0))
+        self._is_unseen = ~self._is_open
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
-        from toolkit_models.kernels.odds_search import best_odds
-
-        weights = np.array([a, b], dtype=float)
+        weights, sets = np.array([a, b], dtype=float), self._sets
+        linear, curved = weights[0] @ self._scores, weights[1] @ self._scores**2
+        size, bend = sets.max(np.abs(linear)), sets.max(curved)
+        least_gains = np.maximum(tolerance / 50 / len(linear), 1e-13 * (size + bend))
         # Once a solve's weights settle, the worst odds stay on the peaks that they are on.
         change = np.abs(weights - self._searched).max(axis=1)
-        is_warm = bool(np.all(change <= _SETTLED * np.abs(weights).max(axis=1)))
-        if not is_warm:
-            self._searched = weights
-        given = *self._given, weights[0], weights[1], tolerance / 50, self._odds, is_warm
-        chances, (mean, variance), left = best_odds(*given)
-        found = Allocation(chances, self._observed - mean, variance)
-        return found, found.value(a, b) - min(2 * left, tolerance)
+        is_warm = np.all(change <= _SETTLED * np.abs(weights).max(axis=1))
+        self._searched = self._searched if is_warm else weights
+        self._improve(self._is_unseen, linear[:0], weights, least_gains)
+        self._found[:, 0], self._is_unseen[:] = -np.inf, False
+        self._improve(self._is_open, linear[:0] if is_warm else linear, weights, least_gains)
+        for tilt, share in () if is_warm else _TILTS:
+            if (strata := self._is_open & (bend > share * size)).any():
+                self._improve(strata, linear + tilt * curved, weights, least_gains)
+        totals = self._found[:, 1:].sum(axis=0)
+        means, variances = totals[1:].reshape(2, -1)
+        found = Allocation(self._units[:, 1].copy(), self._observed - means, variances)
+        return found, found.value(a, b) - min(2 * totals[0], tolerance)
+
+    def _improve(self, strata: Booleans, keys: Floats, weights: Floats, gains: Floats) -> None:
+        from toolkit_models.kernels import large_strata, small_strata
+
+        given = np.array(self._sets.edges), self._treated, self._units, keys, weights, gains
+        for kernel, is_suited in ((small_strata, self._is_small), (large_strata, ~self._is_small)):
+            if len(chosen := np.flatnonzero(strata & is_suited)):
+                kernel.improve(chosen, *given, self._found)
 
     def probabilities(self, point: Floats) -> Floats:
         return point

@@ -10,7 +10,7 @@ import numpy as np
 
 from toolkit.arrays import Floats, Integers
 from toolkit.references.accurate.inversion import EXACT, Tilted, invert
-from toolkit.references.accurate.kernels import Groups, tilt, transform
+from toolkit.references.accurate.kernels import Groups, fitted_odds, tilt, transform
 from toolkit.references.accurate.total import Total
 
 _LEAST_CHANCE = 1e-14
@@ -34,13 +34,13 @@ class Law:
         groups, self._group_of = _grouped(total, chances)
         means = np.bincount(self._group_of, chances) / groups.counts
         self._chances = means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        log_odds, log_norm = _fitted_odds(groups, self._chances, 1e-5 if rough else 1e-11)
+        log_odds, log_norm = fitted_odds(groups, self._chances, 1e-11)
         self._law, log_tilted = _saddlepoint(groups, log_odds, total.observed)
         self._series = series = invert(self._law, on_lattice=total.on_lattice, rough=rough)
         exponent = log_tilted + series.log_mass - log_norm - self._law.t * total.observed
         self.tail = math.exp(min(math.log(series.expectation) + exponent, 0.0))
         self.is_exact = series.floor == EXACT
-        self.is_final = series.is_final and not (rough and total.drawn.max() > 1)
+        self.is_final = series.is_final
 
     def influence(self) -> Floats:
         """The derivative of the log tail in each member's chance, up to a constant in each set.
@@ -67,28 +67,6 @@ def _grouped(total: Total, chances: Floats) -> tuple[Groups, Integers]:
     group_of[order] = np.cumsum(starts) - 1
     edges = np.concatenate([[0], np.cumsum(np.bincount(total.sets.index[firsts]))])
     return Groups(edges, total.drawn, np.bincount(group_of), total.values[firsts]), group_of
-
-
-def _fitted_odds(groups: Groups, chances: Floats, error: float) -> tuple[Floats, float]:
-    """The log odds that give these chances, and the logarithm of their normalising constant."""
-    widths = np.diff(groups.edges)
-    in_stratum = np.repeat(groups.drawn > 1, widths)
-    log_odds = target = np.log(chances) - in_stratum * np.log1p(-chances)
-    if not in_stratum.any():
-        return log_odds, tilt(groups, log_odds, 0.0)[1]
-    # Conditioning on the number drawn spreads the logits by about n / (n - 1).
-    sizes = np.add.reduceat(groups.counts, groups.edges[:-1])
-    damping, change = in_stratum * np.repeat(1 - 1 / sizes, widths), np.zeros(len(chances))
-    for _ in range(40):
-        log_odds = log_odds + change
-        q, log_norm, _, _ = tilt(groups, log_odds, 0.0)
-        found = np.zeros(len(q))
-        log_norm += transform(groups, q, 0.0, np.ones(1, complex), EXACT, found)[1]
-        if np.abs(found - chances)[in_stratum].max() <= error:
-            break
-        found = found.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        change = damping * (target - np.log(found / (1 - found)))
-    return log_odds, log_norm
 
 
 def _saddlepoint(groups: Groups, log_odds: Floats, observed: float) -> tuple[Tilted, float]:

@@ -1,4 +1,4 @@
-"""In each stratum, the odds that maximise ``a @ mean + b @ variance`` of some treated totals.
+"""In each large stratum, the odds that maximise ``a @ mean + b @ variance`` of some treated totals.
 
 Units are treated independently with chances ``q``, given that ``m`` are. A sum over a few angles on
 the unit circle picks that number out, so exact moments take time linear in the stratum's size. As
@@ -18,13 +18,8 @@ from toolkit_models.arrays import Floats, Integers
 Complexes = NDArray[np.complex128]
 
 _DEPTH = 28.0  # Terms below exp(-depth) are left out.
-_SMALL = 48  # Up to this size, every number of favoured units is tried exactly.
-_NEAR = 3  # Units on each side of a threshold that may be exchanged.
 _MOST_ANGLES, _MOST_SWEEPS = 48, 60
-# Favouring a unit of chance p adds to the variance about 1 - 2p times its squared score. These
-# values of 1 - 2p give orders from which to start. Each is tried once the variance's part in the
-# objective is at least so large a share of the mean's.
-_TILTS = ((0.0, 0.0), (1.0, 0.25), (-1.0, 0.25), (0.4, 1.0), (-0.4, 1.0), (4.0, 1.0), (-4.0, 1.0))
+_ODDS, _CHANCE, _LOW, _HIGH, _SCORES = range(5)  # The columns of `units`.
 
 
 class _Stratum(NamedTuple):
@@ -51,77 +46,36 @@ class _Transform(NamedTuple):
 
 
 @compiled
-def best_odds(
+def improve(
+    strata: Integers,
     edges: Integers,
     treated: Integers,
-    x: Floats,
-    low: Floats,
-    high: Floats,
-    a: Floats,
-    b: Floats,
-    tolerance: float,
-    odds: Floats,
-    is_warm: bool,
-) -> tuple[Floats, Floats, float]:
-    """Give each unit's chance; the totals' means and variances, as two rows; and the gain left.
-
-    The best odds are written to `odds`. If `is_warm`, the search only climbs from those given.
-    """
-    chances, totals, k, left = np.empty(len(x)), np.zeros((2, len(a))), len(a), 0.0
-    trials, rows = np.empty((4, len(x))), np.empty((3 + 2 * k, _MOST_ANGLES), np.complex128)
+    units: Floats,
+    keys: Floats,
+    weights: Floats,
+    least_gains: Floats,
+    found: Floats,
+) -> None:
+    """Search these strata, and keep what beats `found`. `OddsInStrata` defines the arrays."""
+    k = weights.shape[1]
+    rows = np.empty((3 + 2 * k, _MOST_ANGLES), np.complex128)
     transform = _Transform(rows[0], rows[1], rows[3 : 3 + k], rows[3 + k :], rows[2], np.empty(k))
-    found, best, work = np.empty((2, k)), np.empty((2, k)), np.empty((2, k))
-    for i in range(len(treated)):
-        units = slice(edges[i], edges[i + 1])
-        own, trial = trials[0, units], trials[1, units]
-        linear, curved = trials[2, units], trials[3, units]
-        stratum = _Stratum(x[units], low[units], high[units], own, treated[i], a, b)
-        size, bend = _weigh(stratum, linear, curved)
-        least_gain = max(tolerance / len(x), 1e-13 * (size + bend))
-        most, unused, plain = -np.inf, 0.0, edges
-        for tilt, share in _TILTS:
-            if tilt and (is_warm or bend <= share * size):
-                break
-            if is_warm:
-                own[:] = odds[units]
-            else:
-                key = linear + tilt * curved
-                if tilt and (np.diff(key[plain]) <= 0).all():  # It is the first order again.
-                    continue
-                order = np.argsort(-key)
-                plain = plain if tilt else order.copy()
-                _start(stratum, transform, order, key, found)
-            value, spare = _climb(stratum, transform, least_gain, trial, found, work)
-            if value > most + least_gain:
-                most, unused, chances[units], odds[units], best[:] = value, spare, trial, own, found
-        totals += best
-        left += unused
-    return chances, totals, left
-
-
-@compiled
-def _start(stratum: _Stratum, t: _Transform, order: Integers, key: Floats, found: Floats) -> None:
-    """Favour the best number of units in this order, which is that of a falling `key`."""
-    if len(order) > _SMALL:
-        _favour(stratum, order, _roughly_best_number(stratum, order, key))
-        return
-    number = _best_number(stratum, t, order, found)
-    _favour(stratum, order, number)
-    if np.ptp(stratum.low) or np.ptp(stratum.high):
-        _swap(stratum, t, order, number, found)
-
-
-@compiled
-def _weigh(stratum: _Stratum, linear: Floats, curved: Floats) -> tuple[float, float]:
-    """Write each unit's ``a @ x`` and ``b @ x^2``, and give the largest size of each."""
-    size = bend = 0.0
-    for j in range(len(linear)):
-        linear[j] = curved[j] = 0.0
-        for k in range(len(stratum.a)):
-            linear[j] += stratum.a[k] * stratum.x[j, k]
-            curved[j] += stratum.b[k] * stratum.x[j, k] ** 2
-        size, bend = max(size, abs(linear[j])), max(bend, curved[j])
-    return size, bend
+    moments, work = np.empty((2, k)), np.empty((2, k))
+    for i in strata:
+        own, key = units[edges[i] : edges[i + 1]], keys[edges[i] : edges[i + 1]]
+        odds, chances = own[:, _ODDS].copy(), np.empty(len(own))
+        given = own[:, _SCORES:], own[:, _LOW], own[:, _HIGH]
+        stratum = _Stratum(*given, odds, treated[i], weights[0], weights[1])
+        if len(keys):
+            order = np.argsort(-key)
+            _favour(stratum, order, _roughly_best_number(stratum, order, key))
+        value, spare = _climb(stratum, transform, least_gains[i], chances, moments, work)
+        if value > found[i, 0] + least_gains[i]:
+            found[i, 0], found[i, 1] = value, spare
+            for each in range(k):
+                found[i, 2 + each], found[i, 2 + k + each] = moments[0, each], moments[1, each]
+            for j in range(len(own)):
+                own[j, _ODDS], own[j, _CHANCE] = odds[j], chances[j]
 
 
 @compiled
@@ -131,45 +85,8 @@ def _favour(stratum: _Stratum, order: Integers, number: int) -> None:
 
 
 @compiled
-def _best_number(stratum: _Stratum, t: _Transform, order: Integers, found: Floats) -> int:
-    """How many units to favour in this order. The objective can have several peaks."""
-    _favour(stratum, order, 0)
-    angles, factor, _ = _build(stratum, t)
-    best, most, mass = 0, _objective(stratum, t, angles, found), 1.0
-    for place, j in enumerate(order):
-        mass *= _move(stratum, t, angles, factor, j, stratum.high[j])
-        if mass < 1e-3:
-            angles, factor, _ = _build(stratum, t)
-            mass = 1.0
-        value = _objective(stratum, t, angles, found)
-        if value > most:
-            best, most = place + 1, value
-    return best
-
-
-@compiled
-def _swap(stratum: _Stratum, t: _Transform, order: Integers, number: int, found: Floats) -> None:
-    """Exchange units across the threshold. Where scores nearly tie, their bounds decide."""
-    angles, factor, _ = _build(stratum, t)
-    most, low, high = _objective(stratum, t, angles, found), stratum.low, stratum.high
-    for inside in range(number - 1, max(number - _NEAR, 0) - 1, -1):
-        for outside in range(number, min(number + _NEAR, len(order))):
-            i, j = order[inside], order[outside]
-            mass = _move(stratum, t, angles, factor, i, low[i])
-            mass *= _move(stratum, t, angles, factor, j, high[j])
-            value = _objective(stratum, t, angles, found)
-            if value > most:
-                most, order[inside], order[outside] = value, j, i
-            else:
-                _move(stratum, t, angles, factor, i, high[i])
-                _move(stratum, t, angles, factor, j, low[j])
-            if not 1e-2 < mass < 1e2:
-                angles, factor, _ = _build(stratum, t)
-
-
-@compiled
 def _roughly_best_number(stratum: _Stratum, order: Integers, key: Floats) -> int:
-    """The same for a large stratum, as if its units were independent.
+    """How many units to favour in this order of falling `key`, as if they were independent.
 
     At a peak, the last favoured unit's key equals the price of a treatment. Ranges of the number
     are halved for as long as they may hold one.
@@ -234,7 +151,7 @@ def _build(stratum: _Stratum, t: _Transform) -> tuple[int, float, float]:
     # Numbers that differ by `turns` are confused, which Bernstein's inequality makes rare. It is
     # odd, so that no unit's term can be 0.
     enough = int(2 + 2 * _DEPTH / 3 + math.sqrt(2 * _DEPTH * spread))
-    turns = (size + 1 if size <= _SMALL else min(size + 1, enough)) | 1
+    turns = min(size + 1, enough) | 1
     step = complex(math.cos(2 * math.pi / turns), math.sin(2 * math.pi / turns))
     unwind = 2 * math.pi * (stratum.treated % turns) / turns
     back, angles = complex(math.cos(unwind), -math.sin(unwind)), 0
