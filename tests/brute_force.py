@@ -167,3 +167,16 @@ def continuous_deviate(study, low, high, balance=None, limit=None, starts=3):
         if balance is None or within["fun"](result.x) > -1e-6:
             found.append(result.fun)
     return min(found, default=np.nan)
+
+
+def best_corner(x, low, high, treated, b):
+    """The largest mean plus b times the variance of a stratum's total, over all corners."""
+    sums = np.zeros((3, treated + 1, 1))
+    sums[0, 0] = 1
+    for score, *ends in zip(x, low, high, strict=True):
+        odds, sums = np.repeat(ends, sums.shape[2]), np.tile(sums, 2)
+        mass, total, square = sums[:, :-1]
+        entered = [mass, total + score * mass, square + 2 * score * total + score**2 * mass]
+        sums[:, 1:] += odds * entered
+    mean, square = sums[1:, treated] / sums[0, treated]
+    return (mean + b * (square - mean**2)).max()

@@ -1,5 +1,7 @@
 """The region of any model that bounds each unit's odds, in general strata."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from toolkit import Allocation, Region, Study
@@ -10,6 +12,9 @@ _SETTLED = 0.002  # A relative change. At 0.05 a deviate was 0.01 too high in 20
 # values of 1 - 2p give further orders from which to start. Each is tried where the variance's part
 # in the objective is more than so large a share of the mean's.
 _TILTS = ((1.0, 0.25), (-1.0, 0.25), (0.4, 1.0), (-0.4, 1.0), (4.0, 1.0), (-4.0, 1.0))
+# Of units with like scores it pays to favour those whose odds are highest anyway. So further orders
+# add to the score these multiples of the log odds, times the stratum's largest score.
+_LEANS = (0.01, 0.1)
 # A small stratum has at most so many units, and products of odds with at most this logarithm.
 _MOST_UNITS, _LARGEST_LOG = 200, 600
 
@@ -45,6 +50,7 @@ class OddsInStrata(Region):
         # Without room or without scores, as most are when scores are targeted, any odds will do.
         self._is_open = sets.max(low < high) & sets.max(centred.any(axis=0))
         self._is_unseen = ~self._is_open
+        self._lean = sets.centre(np.log(low * high)) / 2 * self._is_small[sets.index]
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
         weights, sets = np.array([a, b], dtype=float), self._sets
@@ -58,13 +64,23 @@ class OddsInStrata(Region):
         self._improve(self._is_unseen, linear[:0], weights, least_gains)
         self._found[:, 0], self._is_unseen[:] = -np.inf, False
         self._improve(self._is_open, linear[:0] if is_warm else linear, weights, least_gains)
-        for tilt, share in () if is_warm else _TILTS:
-            if (strata := self._is_open & (bend > share * size)).any():
-                self._improve(strata, linear + tilt * curved, weights, least_gains)
+        for strata, keys in () if is_warm else self._further_starts(linear, curved, size, bend):
+            self._improve(self._is_open & strata, keys, weights, least_gains)
         totals = self._found[:, 1:].sum(axis=0)
         means, variances = totals[1:].reshape(2, -1)
         found = Allocation(self._units[:, 1].copy(), self._observed - means, variances)
         return found, found.value(a, b) - min(2 * totals[0], tolerance)
+
+    def _further_starts(
+        self, linear: Floats, curved: Floats, size: Floats, bend: Floats
+    ) -> Iterator[tuple[Booleans, Floats]]:
+        """Other orders of the units, each with the strata in which it is worth trying."""
+        lean = self._lean * size[self._sets.index]
+        if (is_unequal := self._sets.max(lean) > 0).any():
+            yield from ((is_unequal, linear + share * lean) for share in _LEANS)
+        for tilt, share in _TILTS:
+            if (is_bent := bend > share * size).any():
+                yield is_bent, linear + tilt * curved + _LEANS[0] * lean
 
     def _improve(self, strata: Booleans, keys: Floats, weights: Floats, gains: Floats) -> None:
         from toolkit_models.kernels import large_strata, small_strata

@@ -11,7 +11,6 @@ import numpy as np
 from toolkit import compiled
 from toolkit_models.arrays import Floats, Integers
 
-_NEAR = 3  # Units on each side of a threshold that may be exchanged.
 _MOST_SWEEPS = 60
 _ODDS, _CHANCE, _LOW, _HIGH, _SCORES = range(5)  # The columns of `units`.
 
@@ -33,7 +32,7 @@ def improve(
         largest = max(largest, edges[i + 1] - edges[i])
     order, own = np.empty(largest, np.intp), np.empty((largest, units.shape[1]))
     table, moments = (
-        np.empty((2 * largest + 4, statistics, largest + 1, 3)),
+        np.empty((2 * largest + 2, statistics, largest + 1, 3)),
         np.empty((4, statistics)),
     )
     for i in strata:
@@ -50,6 +49,11 @@ def improve(
         _clear(table, 2 * n + 1)
         if len(keys):
             _start(table, own, n, m, weights, moments)
+        is_known = found[i, 0] > -np.inf
+        for j in range(n):
+            is_known &= own[j, _ODDS] == units[order[j], _ODDS]
+        if is_known:  # An earlier search ended here.
+            continue
         spare = _climb(table, own, n, m, weights, least_gains[i], moments)
         _join(table, n, n, 2 * n + 1, 0, m, moments, 0)
         value = _objective(weights, moments)
@@ -67,7 +71,7 @@ def _start(table: Floats, own: Floats, n: int, m: int, weights: Floats, moments:
     for j in range(n - 1, -1, -1):
         own[j, _ODDS] = own[j, _LOW]
         _extend(table, n + 2 + j, n - 1 - j, n + 1 + j, n, m, own, j)
-    number, most, is_unequal = 0, -np.inf, False
+    number, most = 0, -np.inf
     for j in range(n + 1):
         _join(table, j, j, n + 1 + j, n - j, m, moments, 0)
         value = _objective(weights, moments)
@@ -75,29 +79,9 @@ def _start(table: Floats, own: Floats, n: int, m: int, weights: Floats, moments:
             number, most = j, value
         if j < n:
             own[j, _ODDS] = own[j, _HIGH]
-            is_unequal |= own[j, _LOW] != own[0, _LOW] or own[j, _HIGH] != own[0, _HIGH]
             _extend(table, j, j, j + 1, n, m, own, j)
     for j in range(number, n):
         own[j, _ODDS] = own[j, _LOW]
-    if not is_unequal:
-        return
-    # Where scores nearly tie their bounds decide, so units are exchanged across the threshold.
-    first, last = max(number - _NEAR, 0), min(number + _NEAR, n)
-    for down in range(number - 1, first - 1, -1):
-        for up in range(number, last):
-            if own[down, _ODDS] < own[down, _HIGH] or own[up, _ODDS] > own[up, _LOW]:
-                continue
-            row, own[down, _ODDS], own[up, _ODDS] = first, own[down, _LOW], own[up, _HIGH]
-            for j in range(first, last):
-                spare_row = 2 * n + 2 + j % 2
-                _extend(table, row, j, spare_row, n, m, own, j)
-                row = spare_row
-            _join(table, row, last, n + 1 + last, n - last, m, moments, 0)
-            value = _objective(weights, moments)
-            if value > most:
-                most = value
-            else:
-                own[down, _ODDS], own[up, _ODDS] = own[down, _HIGH], own[up, _LOW]
 
 
 @compiled

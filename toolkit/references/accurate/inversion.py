@@ -21,6 +21,7 @@ class Tilted(NamedTuple):
     groups: Groups
     q: Floats
     t: float
+    mean: float
     observed: float
 
 
@@ -116,8 +117,7 @@ def _window(law: Tilted, floor: float) -> tuple[float, float]:
     alone = (drawn == 1)[set_of]
     spread = counts * q * np.where(alone, 1, 1 - q)
     centres = np.add.reduceat(spread * x, starts) / (np.add.reduceat(spread, starts) + 1e-300)
-    d = x - centres[set_of]
-    mean = centres @ drawn + (counts * q) @ d
+    d, mean = x - centres[set_of], law.mean
 
     possible = np.where(alone, q, np.minimum(q, 1 - q)) > floor / counts.sum()
     terms = np.flatnonzero(~alone | (np.arange(len(x)) == starts[set_of]))

@@ -51,7 +51,8 @@ class Law:
         shares = np.zeros(len(law.q))
         weights = series.weights * (np.abs(series.values) > 1e-4)  # A direction needs few digits.
         transform(law.groups, law.q, series.spacing, weights, 1e-6, shares)
-        given_tail = (shares / series.expectation).clip(0, 1)
+        # With the very same terms below as above, a chance near 1 keeps its distance from 1.
+        given_tail = (shares / max((weights @ series.values).real, series.floor)).clip(0, 1)
         alone = np.repeat(law.groups.drawn == 1, np.diff(law.groups.edges))
         slopes = (given_tail - chances) / np.where(alone, chances, chances * (1 - chances))
         return slopes[self._group_of]
@@ -76,6 +77,10 @@ def _saddlepoint(groups: Groups, log_odds: Floats, observed: float) -> tuple[Til
     for _ in range(200):
         t = proposal
         q, log_norm, mean, variance = tilt(groups, log_odds, t)
+        if groups.drawn.max() > 1:  # A small error in each stratum's mean would add up.
+            chances = np.zeros(len(q))
+            transform(groups, q, 0.0, np.ones(1, complex), EXACT, chances)
+            mean = (groups.counts * chances) @ groups.x
         shortfall = observed - mean
         if (abs(shortfall) if t else shortfall) <= 0.3 * math.sqrt(variance) + 1e-12 * observed:
             break
@@ -83,4 +88,4 @@ def _saddlepoint(groups: Groups, log_odds: Floats, observed: float) -> tuple[Til
         # A rare large value makes Newton's step far too long.
         newton = min(t + shortfall / max(variance, 1e-300), 4 * t + 10 / groups.x.max())
         proposal = newton if low < newton < high else (low + high) / 2
-    return Tilted(groups, q, t, observed), log_norm
+    return Tilted(groups, q, t, mean, observed), log_norm
