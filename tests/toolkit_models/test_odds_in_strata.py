@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, rel_entr
 from scipy.stats import nchypergeom_fisher
 
-from tests.benchmarks.strata_error import excess
+from tests.benchmarks.strata_error import excess, shortfall
 from tests.brute_force import assignments
 from tests.designs import frame_of, strata_frame, study_of
 from toolkit import Analysis, SharpNull, Study, UnsupportedError, parameter
@@ -65,7 +65,7 @@ def test_the_oracle_does_as_well_as_every_corner_and_its_moments_are_attainable(
     assert (fitted - high).max() <= (fitted - low).min() + 1e-5
 
 
-@pytest.mark.parametrize("size", [49, 300, 20_000])
+@pytest.mark.parametrize("size", [49, 201, 20_000])
 @pytest.mark.parametrize("gamma", [2, 30, 1e5])
 def test_a_large_stratum_finds_the_better_of_two_peaks(size, gamma):
     """With three values, either the top one or the top two are favoured."""
@@ -175,3 +175,33 @@ def test_scores_that_strata_cannot_have_are_refused():
     for model, scores in [(StratifiedAssignments(2), Targeted()), (StratifiedOdds(2), Tilted())]:
         with pytest.raises(UnsupportedError, match="its base score"):
             Analysis(study, model, null=SharpNull(scores=scores)).test()
+
+
+@pytest.mark.parametrize("kind", ["five values", "targeted"])
+def test_tied_scores_under_unequal_bounds_reach_the_best_corner(kind):
+    gaps = [shortfall(seed, kind, 70, spread=2, size=12) for seed in range(5)]
+    assert max(gaps) < 0.005
+
+
+@pytest.mark.parametrize(("size", "count"), [(4, 5000), (16, 1250), (60, 300)])
+def test_the_accurate_tail_of_very_many_strata_is_nearly_normal(size, count):
+    study = study_of(frame_of([size] * count, [size // 2] * count, effect=1))
+    normal = Analysis(
+        study, StratifiedOdds(1), null=SharpNull(tail="normal"), alternative="greater"
+    )
+    edge = normal.at(gamma=normal.sensitivity_value(0.01))
+    accurate = attrs.evolve(edge, null=SharpNull(tail="accurate")).test()
+    assert accurate.pvalue == approx(0.01, rel=0.06)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_decision_by_a_bound_is_that_of_the_test(seed):
+    rng = np.random.default_rng(seed)
+    size = rng.choice([2, 5, 12])
+    frame = frame_of([size] * 25, rng.integers(1, size, 25), seed, effect=2)
+    outcome = [frame["y"], np.exp(frame["y"]), frame["y"].round()][seed % 3]
+    null = SharpNull(scores=["mean", Targeted()][seed % 2], tail="accurate")
+    analysis = Analysis(study_of(frame.assign(y=outcome)), Own(rng.choice([2, 6])), null=null)
+    pvalue = analysis.test().pvalue
+    for alpha in pvalue * np.array([0.5, 0.98, 1.02, 3, 10, 30, 100]):
+        assert alpha >= 1 or bool(analysis.decide(alpha)) == (pvalue < alpha)

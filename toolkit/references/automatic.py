@@ -9,6 +9,7 @@ from toolkit.program.lottery import Lottery, has_law, has_lottery
 from toolkit.references.accurate.worst_case import cantelli_tail, worst_tail
 from toolkit.references.evidence import Evidence
 from toolkit.references.reference import DOUBTFUL, Reference
+from toolkit.references.rule import normal_tail
 from toolkit.references.sided_test import SidedTest
 from toolkit.solvers.auto import exact_solver
 from toolkit.study.designs.cumulants import Cumulants
@@ -170,6 +171,10 @@ def _accurate(test: SidedTest, alpha: float | None) -> Evidence | None:
             return found
         if enough and cantelli_tail(found.solution.lower) < enough:
             return found.with_tail(cantelli_tail(found.solution.lower), "bound")
+        # By the same inequality, a total that is far enough below its mean is often reached.
+        reached = found.solution.upper
+        if enough and not found.program.two_sided and 1 - cantelli_tail(-reached) >= enough:
+            return found.with_tail(normal_tail(reached), "normal")
     region, worst = found.program.region, found.solution.allocation
     lottery = Lottery.of(test.study, test.law_of, region, found.scores)
     if worst is None or not lottery.explains(region, worst):  # The sets prove to be dependent.

@@ -163,8 +163,10 @@ def reading(evidence: Evidence, alpha: float) -> Reading:
         return Reading(False)
     tail, lower, upper = evidence.tail, evidence.solution.lower, evidence.solution.upper
     critical, margin = -NormalDist().inv_cdf(evidence.rule.largest_tail(alpha)), math.nan
-    if tail != normal_tail(lower):
-        if 0 < tail < 1 and evidence.name != "bound":
+    if evidence.name == "bound":  # The true tail is far smaller, and the normal one is nearer it.
+        margin = lower - critical
+    elif tail != normal_tail(lower):
+        if 0 < tail < 1 and not (evidence.program.two_sided and upper <= _FLAT):
             margin = -NormalDist().inv_cdf(tail) - critical
     elif max(lower, _FLAT) <= evidence.solution.estimate <= upper:
         margin = evidence.solution.estimate - critical

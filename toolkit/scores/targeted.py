@@ -12,12 +12,14 @@ from toolkit import validators
 from toolkit.arrays import Floats
 from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
+from toolkit.roots import bisect
 from toolkit.scores.aimed import Aimed
 from toolkit.scores.set_gammas import set_gammas
 from toolkit.scores.ties import resolution
+from toolkit.study.sets import nth_largest
 from toolkit.study.study import Study
 
-# The limit and the precision of the tilt's logarithm, for scores whose largest range is 1.
+# The limit of the tilt's logarithm, for scores whose largest range is 1, and its precision.
 _STEEPEST, _PRECISION = 600.0, 1e-10
 
 
@@ -120,7 +122,7 @@ def _in_strata(x: Floats, study: Study, log_odds: Floats, information: float) ->
 
     sets, treated = study.sets, np.array(study.treated_counts)
     # The steepest tilt treats the units from this pivot upwards.
-    x = _from_pivots(x, x[np.lexsort([x, sets.index])][sets.edges[1:] - treated][sets.index])
+    x = _from_pivots(x, nth_largest(sets, x, treated)[sets.index])
     if not x.any():
         return x
     middle, room = sets.centre(log_odds.mean(axis=0)), (log_odds[1] - log_odds[0]) / 2
@@ -140,9 +142,15 @@ def _at_information(at_tilt: Callable[[float], tuple[Floats, float]], wanted: fl
     """The scores at the tilt that carries this much information, which rises with the tilt."""
     from scipy.optimize import brentq
 
-    surplus = cache(lambda log_tilt: at_tilt(math.exp(log_tilt))[1] - wanted)
-    low, high = -_STEEPEST, 1.0
-    while surplus(high) < 0 and high < _STEEPEST:
+    @cache
+    def surplus(tilt: float) -> float:  # The root of the information is nearly linear in the tilt.
+        return math.sqrt(max(at_tilt(tilt)[1], 0.0) if tilt else 0.0) - math.sqrt(max(wanted, 0.0))
+
+    low, high = -math.inf, 1.0
+    while surplus(math.exp(high)) < 0 and high < _STEEPEST:
         low, high = high, min(2 * high, _STEEPEST)
-    root = brentq(surplus, low, high, xtol=_PRECISION) if surplus(high) > 0 else high
-    return at_tilt(math.exp(root))[0]
+    if surplus(math.exp(high)) <= 0:
+        return at_tilt(math.exp(high))[0]
+    if low > 0:
+        low, high = bisect(lambda log_tilt: surplus(math.exp(log_tilt)) < 0, low, high, 1.0)
+    return at_tilt(brentq(surplus, math.exp(low), math.exp(high), xtol=1e-300, rtol=_PRECISION))[0]

@@ -65,43 +65,51 @@ def log_odds_ratios(
     `middle`. Each is shifted so that its chances add up to the stratum's number of treated.
     """
     ratios, information = np.zeros(len(x)), 0.0
-    pull, no_room = np.clip(t * x, -_CERTAIN, _CERTAIN), np.zeros(len(x))
+    odds = np.empty((3, len(x)))  # Those of `a`, and the least and greatest of `q`.
     for i in range(len(treated)):
-        units = slice(edges[i], edges[i + 1])
-        lean, centre, width = pull[units], middle[units], room[units]
-        if (lean - width).max() <= (lean + width).min():
+        first, last, m = edges[i], edges[i + 1], treated[i]
+        least, greatest = np.inf, -np.inf
+        for j in range(first, last):
+            lean = min(max(t * x[j], -_CERTAIN), _CERTAIN)
+            least, greatest = min(least, lean + room[j]), max(greatest, lean - room[j])
+        if greatest <= least:
             continue
-        a = centre + lean
-        b = _shift(a, a, no_room[units], treated[i], -a.max() - _CERTAIN, _CERTAIN - a.min())
-        a += b
-        f = _shift(a, centre, width, treated[i], b + (lean + width).min(), b + (lean - width).max())
-        for j in range(len(a)):
-            q = min(max(a[j], f + centre[j] - width[j]), f + centre[j] + width[j])
-            ratios[edges[i] + j] = a[j] - q + (t * x[edges[i] + j] - lean[j])
-            information += (a[j] - q) / (1 + math.exp(-a[j])) + _softplus(q) - _softplus(a[j])
+        for j in range(first, last):
+            lean = min(max(t * x[j], -_CERTAIN), _CERTAIN)
+            odds[0, j] = odds[1, j] = odds[2, j] = math.exp(middle[j] + lean)
+        b = _shift(odds, first, last, m, -4 * _CERTAIN, 4 * _CERTAIN)
+        factor = math.exp(b)
+        for j in range(first, last):
+            odds[0, j] *= factor
+            odds[1, j], odds[2, j] = math.exp(middle[j] - room[j]), math.exp(middle[j] + room[j])
+        factor = math.exp(_shift(odds, first, last, m, b + least, b + greatest))
+        for j in range(first, last):
+            own = odds[0, j]
+            allowed = min(max(own, factor * odds[1, j]), factor * odds[2, j])
+            ratios[j] = t * x[j] - min(max(t * x[j], -_CERTAIN), _CERTAIN)
+            if allowed != own:
+                ratio = math.log(own / allowed)
+                ratios[j] += ratio
+                information += ratio * own / (1 + own) + math.log((1 + allowed) / (1 + own))
     return ratios, information
 
 
 @compiled
-def _shift(a: Floats, centre: Floats, room: Floats, treated: int, low: float, high: float) -> float:
-    """The ``f`` at which log odds `a`, kept within `room` of ``f + centre``, treat so many."""
+def _shift(odds: Floats, first: int, last: int, treated: int, low: float, high: float) -> float:
+    """The ``f`` at which these odds, kept between ``exp(f)`` times their bounds, treat so many."""
     f = (low + high) / 2
     for _ in range(200):
-        surplus, slope = -float(treated), 1e-300
-        for j in range(len(a)):
-            q = min(max(a[j], f + centre[j] - room[j]), f + centre[j] + room[j])
-            chance = 1 / (1 + math.exp(-q))
-            surplus += chance
-            slope += chance * (1 - chance) * (q != a[j] or room[j] == 0)
-        if abs(surplus) < 1e-13 * len(a):
+        surplus, slope, factor = -float(treated), 1e-300, math.exp(f)
+        for j in range(first, last):
+            floor, ceiling = factor * odds[1, j], factor * odds[2, j]
+            allowed = min(max(odds[0, j], floor), ceiling)
+            rest = 1 / (1 + allowed)
+            surplus += allowed * rest
+            slope += allowed * rest * rest * (not floor < odds[0, j] < ceiling)
+        if abs(surplus) < 1e-13 * (last - first):
             break
         low, high = (low, f) if surplus > 0 else (f, high)
         f -= surplus / slope
         if not low < f < high:
             f = (low + high) / 2
     return f
-
-
-@compiled
-def _softplus(x: float) -> float:
-    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))

@@ -107,3 +107,11 @@ class Sets:
         # Differences from the first unit are exact, however large the common offset.
         shifted = values - np.repeat(values[..., self.edges[:-1]], self.sizes, axis=-1)
         return shifted - np.repeat(self.sum(shifted) / self.sizes, self.sizes, axis=-1)
+
+
+def nth_largest(sets: Sets, values: Floats, places: Integers) -> Floats:
+    """Each set's value at this place from the top, which is place 1."""
+    # Two plain sorts take a fraction of the time of one sort on two keys.
+    order = np.argsort(values)
+    keys = np.sort(sets.index[order] * len(order) + np.arange(len(order)))
+    return values[order[keys[sets.edges[1:] - places] % len(order)]]

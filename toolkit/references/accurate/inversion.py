@@ -13,15 +13,19 @@ EXACT, _NEGLIGIBLE = 1e-15, 1e-6
 
 # Numbers of frequencies: for any law, for one with atoms, and the most to spend on a lattice.
 _FEW, _MANY, _MOST = 2048, 16384, 65536
+_GLANCE = 96  # For a rough law in strata, where even a frequency that adds nothing is costly.
 
 
 class Tilted(NamedTuple):
-    """A total's law, tilted by ``exp(t T)``. `kernels` defines the groups and ``q``."""
+    """A total's law, tilted by ``exp(t T)``. `kernels` defines the groups and ``q``.
+
+    `chances` are each member's exact chance of being drawn.
+    """
 
     groups: Groups
     q: Floats
+    chances: Floats
     t: float
-    mean: float
     observed: float
 
 
@@ -50,6 +54,7 @@ def invert(law: Tilted, *, on_lattice: bool, rough: bool) -> Series:
 
     `rough` saves the work that atoms need, where the answer only guides a search.
     """
+    is_glance = rough and law.groups.drawn.max() > 1
     if on_lattice:
         steps = [math.ceil(reach) for reach in _window(law, EXACT)]
         # A stratum's factor costs about as much as one matched set's for each of its angles.
@@ -59,14 +64,14 @@ def invert(law: Tilted, *, on_lattice: bool, rough: bool) -> Series:
     below, above = _window(law, _NEGLIGIBLE)
     margin = 0.02 * (below + above) + 1e-9 * law.groups.x.max()
     spacing = 2 * math.pi / (below + above + 2 * margin)
-    for count in (_FEW, _MANY):
+    for count in (_GLANCE, _FEW, _MANY)[not is_glance :]:
         values, log_mass = _characteristic(law, spacing, count, _NEGLIGIBLE)
         smooth = np.abs(values[count // 2 :]).max() < 1e-4
         if smooth or (rough and count == _FEW):
             break
     # Detail finer than the last frequency is unseen, so a total that falls short by so little
     # counts as reaching the observed one. Atoms must be blurred, and the allowance covers the blur.
-    resolution = 1 / (count * spacing)
+    resolution = 1 / (max(count, _FEW) * spacing)
     blur, allowance = (0.0, math.pi * resolution) if smooth else (5 * resolution, 20 * resolution)
     values = values[: np.flatnonzero(values)[-1] + 1]
     t, omega = max(law.t, 1e-6 * spacing), spacing * np.arange(len(values))
@@ -75,7 +80,7 @@ def invert(law: Tilted, *, on_lattice: bool, rough: bool) -> Series:
     weights *= _turns(spacing * (allowance - law.observed), len(values))
     weights *= np.exp(t * allowance - blur**2 * (omega**2 + t**2) / 2) * (values != 0)
     weights[0] /= 2
-    is_final = not rough or (smooth and not on_lattice)
+    is_final = not rough or (smooth and count > _GLANCE and not on_lattice)
     return Series(spacing, weights, values, _NEGLIGIBLE, log_mass, is_final)
 
 
@@ -117,7 +122,7 @@ def _window(law: Tilted, floor: float) -> tuple[float, float]:
     alone = (drawn == 1)[set_of]
     spread = counts * q * np.where(alone, 1, 1 - q)
     centres = np.add.reduceat(spread * x, starts) / (np.add.reduceat(spread, starts) + 1e-300)
-    d, mean = x - centres[set_of], law.mean
+    d, mean = x - centres[set_of], (counts * law.chances) @ x
 
     possible = np.where(alone, q, np.minimum(q, 1 - q)) > floor / counts.sum()
     terms = np.flatnonzero(~alone | (np.arange(len(x)) == starts[set_of]))

@@ -80,7 +80,7 @@ def tilt(groups: Groups, log_odds: Floats, t: float) -> tuple[Floats, float, flo
 def _likely_shift(
     logits: Floats, counts: Integers, first: int, last: int, drawn: int, low: float, high: float
 ) -> float:
-    """Any shift of a stratum's logits gives the same law. This one makes `drawn` a likely number."""
+    """Any shift of a stratum's logits gives the same law. This one makes `drawn` likely."""
     shift = min(max(0.0, low + 30), high - 30)
     for _ in range(200):
         surplus, spread = -float(drawn), 1e-300
@@ -266,7 +266,7 @@ def _by_recursion(
     shares: Floats,
     table: Complexes,
 ) -> complex:
-    """The same for few members. ``table[n, c]`` is the coefficient of ``s^c`` for the first ``n``."""
+    """The same for few members. ``table[n, c]`` is the coefficient of ``s^c`` for ``n`` of them."""
     seen, table[0, 0], table[0, 1] = 0, 1.0, 0.0
     for j in range(first, last):
         rest, entered = 1 - q[j], q[j] * phases[j]

@@ -25,6 +25,8 @@ class Law:
     ----------
     tail : float
         The chance of reaching the observed total. Any approximation errs upwards.
+    log_bound : float
+        The logarithm of Chernoff's bound on that chance.
     is_exact : bool
     is_final : bool
         False if `rough` left out work that would have mattered.
@@ -37,8 +39,8 @@ class Law:
         log_odds, log_norm = fitted_odds(groups, self._chances, 1e-11)
         self._law, log_tilted = _saddlepoint(groups, log_odds, total.observed)
         self._series = series = invert(self._law, on_lattice=total.on_lattice, rough=rough)
-        exponent = log_tilted + series.log_mass - log_norm - self._law.t * total.observed
-        self.tail = math.exp(min(math.log(series.expectation) + exponent, 0.0))
+        self.log_bound = log_tilted + series.log_mass - log_norm - self._law.t * total.observed
+        self.tail = math.exp(min(math.log(series.expectation) + self.log_bound, 0.0))
         self.is_exact = series.floor == EXACT
         self.is_final = series.is_final
 
@@ -47,14 +49,21 @@ class Law:
 
         It follows from the member's chance given that the total is in the tail.
         """
-        law, series, chances = self._law, self._series, self._chances
+        law, series = self._law, self._series
         shares = np.zeros(len(law.q))
         weights = series.weights * (np.abs(series.values) > 1e-4)  # A direction needs few digits.
         transform(law.groups, law.q, series.spacing, weights, 1e-6, shares)
         # With the very same terms below as above, a chance near 1 keeps its distance from 1.
-        given_tail = (shares / max((weights @ series.values).real, series.floor)).clip(0, 1)
-        alone = np.repeat(law.groups.drawn == 1, np.diff(law.groups.edges))
-        slopes = (given_tail - chances) / np.where(alone, chances, chances * (1 - chances))
+        return self._slopes((shares / max((weights @ series.values).real, series.floor)).clip(0, 1))
+
+    def influence_on_bound(self) -> Floats:
+        """The same derivative of `log_bound`, at a fixed tilt."""
+        return self._slopes(self._law.chances)
+
+    def _slopes(self, given: Floats) -> Floats:
+        groups, chances = self._law.groups, self._chances
+        alone = np.repeat(groups.drawn == 1, np.diff(groups.edges))
+        slopes = (given - chances) / np.where(alone, chances, chances * (1 - chances))
         return slopes[self._group_of]
 
 
@@ -77,6 +86,7 @@ def _saddlepoint(groups: Groups, log_odds: Floats, observed: float) -> tuple[Til
     for _ in range(200):
         t = proposal
         q, log_norm, mean, variance = tilt(groups, log_odds, t)
+        chances = q
         if groups.drawn.max() > 1:  # A small error in each stratum's mean would add up.
             chances = np.zeros(len(q))
             transform(groups, q, 0.0, np.ones(1, complex), EXACT, chances)
@@ -88,4 +98,4 @@ def _saddlepoint(groups: Groups, log_odds: Floats, observed: float) -> tuple[Til
         # A rare large value makes Newton's step far too long.
         newton = min(t + shortfall / max(variance, 1e-300), 4 * t + 10 / groups.x.max())
         proposal = newton if low < newton < high else (low + high) / 2
-    return Tilted(groups, q, t, mean, observed), log_norm
+    return Tilted(groups, q, chances, t, observed), log_norm

@@ -7,7 +7,7 @@ import numpy as np
 
 from toolkit.arrays import Floats, Integers
 from toolkit.references.accurate.lattice import lattice_step
-from toolkit.study.sets import Sets
+from toolkit.study.sets import Sets, nth_largest
 
 
 @attrs.frozen(eq=False)
@@ -76,10 +76,7 @@ def _tame(sets: Sets, drawn: Integers, values: Floats, observed: float) -> tuple
     observed one by a slack. To go against it with a member farther than that from the pivot is to
     fall short, however much farther it is.
     """
-    if drawn.max() == 1:
-        pivots = sets.max(values)
-    else:
-        pivots = values[np.lexsort([values, sets.index])][sets.edges[1:] - drawn]
+    pivots = sets.max(values) if drawn.max() == 1 else nth_largest(sets, values, drawn)
     offsets = values - pivots[sets.index]
     slack = pivots @ drawn + offsets.clip(min=0).sum() - observed
     rounding = 16 * np.finfo(float).eps * np.abs(values).sum()

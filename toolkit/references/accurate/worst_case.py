@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import attrs
@@ -26,6 +27,7 @@ _MOST_STEPS, _FEW_STRATA = 20, 10
 _LUMPY, _POWERS = 0.4, (1, 3, 30)
 _STEEPEST = 1e3  # A member with next to no chance can have a slope that would swamp a solver.
 _SMALL_GAIN, _TINY_GAIN = 0.004, 0.0005  # In the logarithm of the tail.
+_TO_SPARE = 2
 
 _SEARCHED = (
     "The tail is taken at the worst allocation that a local search found, so the p-value can be a "
@@ -49,11 +51,12 @@ def worst_tail(lottery: Lottery, least: Evidence, solver: Solver, enough: float 
     assert start is not None
     chances = lottery.chances(program.region, start.point)
     side = -1.0 if program.two_sided and start.excess[0] < 0 else 1.0
+    search = partial(_Search, lottery, program=program, solver=solver, only_decides=bool(enough))
     enough = enough or (0.5 if program.two_sided else 1.0)
-    tail, notes = _Search(lottery, side, program, solver).run(chances, enough)
+    tail, notes = search(side).run(chances, enough)
     # At any one allocation the two tails add up to at least 1.
     if program.two_sided and 1 - tail < min(tail, enough):
-        other = _Search(lottery, -side, program, solver).run(chances, enough)
+        other = search(-side).run(chances, enough)
         tail, notes = min((tail, notes), other)
     tail = min(tail, cantelli_tail(least.solution.lower))
     return least.with_tail(tail, "convolution" if notes else "exact", notes)
@@ -62,13 +65,11 @@ def worst_tail(lottery: Lottery, least: Evidence, solver: Solver, enough: float 
 class _Search:
     """The search on one side."""
 
-    def __init__(self, lottery: Lottery, side: float, program: Program, solver: Solver) -> None:
-        self.lottery, self.draws, self.program, self.solver = (
-            lottery,
-            lottery.draws,
-            program,
-            solver,
-        )
+    def __init__(
+        self, lottery: Lottery, side: float, program: Program, solver: Solver, only_decides: bool
+    ) -> None:
+        self.lottery, self.draws, self.program = lottery, lottery.draws, program
+        self.solver, self.only_decides = solver, only_decides
         sets, drawn, values = lottery.draws
         self.total = Total.of(sets, drawn, side * values, side * lottery.observed)
         # In many strata each law costs many times more, so the search is less thorough.
@@ -113,9 +114,25 @@ class _Search:
     def is_one_point(self) -> bool:
         return is_one_point(self.lottery.region, self.draws.sets, 1 + len(self.program.limits))
 
+    def is_bounded(self, law: Law, chances: Floats, enough: float) -> bool:
+        """Whether Chernoff's bound keeps every tail well below `enough`, so that none is sought.
+
+        Its logarithm is concave in a matched set's chances, so its tangent bounds it. In a stratum
+        that holds only nearly, and the factor to spare is for that.
+        """
+        region, room = self.program.region, math.log(enough / _TO_SPARE) - law.log_bound
+        if not (room > 0 and law.tail < enough and region.separate_sets and region.has_oracle):
+            return False
+        slopes = law.influence_on_bound()
+        weights = self.scores(slopes)
+        return bool(weights.any() and weights @ (self.largest_mean(slopes)[1] - chances) < room)
+
     def search(self, chances: Floats, enough: float) -> Law:
         """Climb from the least deviate. If that leaves the total lumpy, it may have other peaks."""
-        law, top = self.peak(chances, enough, _SMALL_GAIN)
+        first = self.law(chances, rough=True)
+        if self.only_decides and self.is_bounded(first, chances, enough):
+            return first
+        law, top = self.peak(chances, enough, _SMALL_GAIN, first)
         # A stratum's many units smooth each other out.
         lumpy = 2 * _LUMPY if self.is_stratified else _LUMPY
         if law.tail >= enough or self.draws.cumulants(top, math.inf).reach < lumpy:
@@ -167,9 +184,12 @@ class _Search:
                 best, top = law, chances
         return best if best.is_final else self.law(top)
 
-    def peak(self, chances: Floats, enough: float, gain: float) -> tuple[Law, Floats]:
+    def peak(
+        self, chances: Floats, enough: float, gain: float, rough: Law | None = None
+    ) -> tuple[Law, Floats]:
         """Climb on the rough tail, and then on the final one if the two differ much."""
-        rough, top = self.climb(self.law(chances, rough=True), chances, enough, gain, rough=True)
+        rough = rough or self.law(chances, rough=True)
+        rough, top = self.climb(rough, chances, enough, gain, rough=True)
         law = rough if rough.is_final else self.law(top)
         if law.tail > 0.95 * rough.tail or gain == _SMALL_GAIN or self.is_stratified:
             return law, top
