@@ -51,7 +51,7 @@ class OddsInStrata(Region):
         self._is_small = (sets.sizes <= _MOST_UNITS) & (reach <= _LARGEST_LOG)
         # Without room or without scores, as most are when scores are targeted, any odds will do.
         self._room = np.minimum(np.log(sets.max(high / low)) / _WIDE, 1.0)
-        self._is_open = (self._room > 0) & sets.max(centred.any(axis=0))
+        self._is_open = (self._room > 0) & (sets.max(np.abs(centred).sum(axis=0)) > 0)
         self._is_unseen = ~self._is_open
         self._lean = sets.centre(np.log(low * high)) / 2 * self._is_small[sets.index]
 

@@ -54,7 +54,8 @@ class Law:
         weights = series.weights * (np.abs(series.values) > 1e-4)  # A direction needs few digits.
         transform(law.groups, law.q, series.spacing, weights, 1e-6, shares)
         # With the very same terms below as above, a chance near 1 keeps its distance from 1.
-        return self._slopes((shares / max((weights @ series.values).real, series.floor)).clip(0, 1))
+        whole = max(float((weights @ series.values).real), series.floor)
+        return self._slopes((shares / whole).clip(0, 1))
 
     def influence_on_bound(self) -> Floats:
         """The same derivative of `log_bound`, at a fixed tilt."""
@@ -90,7 +91,7 @@ def _saddlepoint(groups: Groups, log_odds: Floats, observed: float) -> tuple[Til
         if groups.drawn.max() > 1:  # A small error in each stratum's mean would add up.
             chances = np.zeros(len(q))
             transform(groups, q, 0.0, np.ones(1, complex), EXACT, chances)
-            mean = (groups.counts * chances) @ groups.x
+            mean = float((groups.counts * chances) @ groups.x)
         shortfall = observed - mean
         if (abs(shortfall) if t else shortfall) <= 0.3 * math.sqrt(variance) + 1e-12 * observed:
             break
