@@ -55,6 +55,8 @@ def seconds(function, *arguments, **options):
 def table(rows, covariates):
     warnings.simplefilter("ignore", DataWarning)
     frame, names = raw_table(rows, **COVARIATES[covariates])
+    if "labels" in covariates:
+        frame = frame.astype(dict.fromkeys(names, "category"))
     rng = np.random.default_rng(1)
     return frame.assign(family=rng.integers(25_000, size=rows), y=rng.normal(size=rows)), names
 

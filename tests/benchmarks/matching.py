@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.matching [times] [dense] [interrupt] [largest]
 
-The first three parts run by default, in about two CPU minutes. "largest" takes about eight.
+The first three parts run by default, in about two CPU minutes. "largest" takes much longer.
 """
 
 import multiprocessing

@@ -70,7 +70,7 @@ def pair_match(
     """
     check_count("controls", controls)
     options = treated, caliper, propensity, exact, rng
-    return _match(frame, treatment, covariates, *options, max_set_size=2, controls=controls)
+    return _match(frame, treatment, covariates, *options, max_set_size=2, controls=int(controls))
 
 
 def full_match(
