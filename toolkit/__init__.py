@@ -48,6 +48,7 @@ from toolkit.references.largest_deviate import LargestDeviateReference
 from toolkit.references.reference import Reference
 from toolkit.references.sided_test import SidedTest
 from toolkit.references.studentized import StudentizedReference
+from toolkit.reports.benchmarks import gamma_benchmarks
 from toolkit.reports.curves import Curve, Frontier, QuantileBand
 from toolkit.reports.report import Report
 from toolkit.solvers.conic import Conic, Dinkelbach
@@ -128,6 +129,7 @@ __all__ = [
     "WeakNull",
     "compiled",
     "fit_learner",
+    "gamma_benchmarks",
     "parameter",
     "progress",
     "propensity_odds",

@@ -11,7 +11,7 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.conformance.suite import check
-from toolkit.errors import ApproximationWarning, PluginError, ToolkitWarning, UnsupportedError, warn
+from toolkit.errors import PluginError, ToolkitWarning, UnsupportedError, warn
 from toolkit.inference.evaluation import evaluate
 from toolkit.inference.preparation import PreparedPart, prepare
 from toolkit.inference.result import Interval, Result
@@ -25,11 +25,12 @@ from toolkit.program.program import SIGNS
 from toolkit.progress_bars import with_progress
 from toolkit.references.evidence import Decision
 from toolkit.reports import grids, plots
+from toolkit.reports.benchmarks import Benchmarks
 from toolkit.reports.curves import Curve, Frontier, QuantileBand
 from toolkit.reports.findings import find
 from toolkit.reports.narrative import summarize, summarize_closed
 from toolkit.reports.plan import Plan
-from toolkit.reports.report import Report
+from toolkit.reports.report import Report, make_report
 from toolkit.search import intervals, quantiles, sensitivity
 from toolkit.search.closed_testing import closure
 from toolkit.solvers.auto import Auto, as_solver
@@ -493,6 +494,7 @@ class Analysis:
         *,
         alpha: float = 0.05,
         parameter: str | None = None,
+        benchmarks: Benchmarks | None = None,
     ) -> Report:
         """Gather what a paper needs: the study, the results at each gamma, and their caveats.
 
@@ -507,6 +509,8 @@ class Analysis:
             The level of the sensitivity value. Intervals have the confidence ``1 - alpha``.
         parameter : str, optional
             The field to vary; by default, the model's first parameter.
+        benchmarks : table, optional
+            From `gamma_benchmarks`, to set beside the sensitivity value.
 
         Examples
         --------
@@ -522,15 +526,10 @@ class Analysis:
         2    3.0    0.29 -0.08  1.10
         """
         validators.check_probability("alpha", alpha)
-        name, values, models = grids.models_at(self.model, gammas, parameter)
+        grid = grids.Grid.of(self.model, gammas, parameter)
         testers, _, null = self._posed()
         runs = [testers, self._plain(null)] if self.balance else [testers]
-        found = [find(each, models, null, alpha, name) for each in runs]
-        for message in dict.fromkeys(
-            w for f in found for p in f.points for w in p.effects.warnings
-        ):
-            warn(message, ApproximationWarning)
-        return Report(attrs.evolve(self._plan(null, alpha), model=models[0]), values, found)
+        return make_report(self._plan(null, alpha), grid, runs, benchmarks)
 
     def plot_probabilities(self, ax: Axes | None = None) -> Axes:
         """Plot the worst-case chances of treatment with the constraint against those without.

@@ -223,11 +223,14 @@ class Tabular:
 
     def to_markdown(self) -> str:
         """The table in Markdown, with readable headings and rounded numbers."""
-        return Markdown().table(readable(self._rows, self._style))
+        return Markdown().table(self._cells())
 
     def to_latex(self) -> str:
         """The same as a LaTeX ``tabular``, for a document that loads ``booktabs``."""
-        return Latex().table(readable(self._rows, self._style))
+        return Latex().table(self._cells())
+
+    def _cells(self) -> Cells:
+        return readable(self._rows, self._style)
 
     def _style(self, column: str) -> Style:
         return style_of(column)

@@ -1,6 +1,7 @@
 """Tests and searches over a grid of a model's parameter, as the rows of a table."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from toolkit.inference.evaluation import evaluate
 from toolkit.inference.result import as_row
@@ -14,22 +15,28 @@ from toolkit.search.sensitivity import sensitivity_value
 from toolkit.tables import Row
 
 
-def models_at(
-    model: SensitivityModel, values: float | Iterable[float] | None, parameter: str | None
-) -> tuple[str | None, list[float], list[SensitivityModel]]:
-    """Give the parameter's name, its values, and the model at each. The default is its own."""
-    if values is None and parameter is None and not declared(model):
-        return None, [], [model]
-    name = choose(model, parameter)
-    if values is None:
-        holder = next((m for m in (model, *model.component_models()) if hasattr(m, name)), None)
-        if holder is None:
-            raise ValueError(f"List the values of {name} to report, as in report([1, 1.5, 2]).")
-        return name, [getattr(holder, name)], [model]
-    listed = as_list(values)
-    if not listed:
-        raise ValueError(f"A report needs at least one value of {name}.")
-    return name, listed, [vary(model, **{name: value}) for value in listed]
+class Grid(NamedTuple):
+    """A parameter's values, and the model at each. A model with no parameter stands alone."""
+
+    parameter: str | None
+    values: Sequence[float]
+    models: Sequence[SensitivityModel]
+
+    @classmethod
+    def of(
+        cls, model: SensitivityModel, values: float | Iterable[float] | None, parameter: str | None
+    ) -> "Grid":
+        if values is None and parameter is None and not declared(model):
+            return cls(None, [], [model])
+        name = choose(model, parameter)
+        if values is None:
+            own = {getattr(m, name) for m in (model, *model.component_models()) if hasattr(m, name)}
+            if len(own) != 1:
+                raise ValueError(f"List the values of {name} to report, as in report([1, 1.5, 2]).")
+            return cls(name, [*own], [model])
+        if not (listed := as_list(values)):
+            raise ValueError(f"A report needs at least one value of {name}.")
+        return cls(name, listed, [vary(model, **{name: value}) for value in listed])
 
 
 def as_list(values: float | Iterable[float]) -> list[float]:

@@ -32,14 +32,21 @@ def plot_pvalues(table: Any, parameter: str, alpha: float, ax: Axes | None) -> A
     for prefix, label, colour, style in analyses_of(table):
         pvalues = table[prefix + "pvalue"].clip(lower=1e-300)
         ax.plot(table[parameter], pvalues, style, color=colour, label=label, marker=_dot(table))
+    largest = table.filter(like="pvalue").max(axis=None)
+    pvalue_axis(ax, alpha, is_cut=not largest < _SMALLEST_PVALUE)
+    return _finish_curve(ax, table, parameter)
+
+
+def pvalue_axis(ax: Axes, alpha: float, *, is_cut: bool) -> float:
+    """Set up the axis of p-values, and give the one at which it is cut off, if it is."""
+    least = min(_SMALLEST_PVALUE, alpha / 10)
     ax.axhline(alpha, color=GREY, linewidth=1, linestyle=":", label=rf"$\alpha$ = {alpha:g}")
     ax.set_yscale("log")
-    largest = table.filter(like="pvalue").max(axis=None)
-    if not largest < _SMALLEST_PVALUE:
-        ax.set_ylim(min(_SMALLEST_PVALUE, alpha / 10), 1.2)
+    if is_cut:
+        ax.set_ylim(least, 1.2)
     ax.yaxis.set_major_formatter("{x:g}")
     ax.set_ylabel("Worst-case p-value")
-    return _finish_curve(ax, table, parameter)
+    return least
 
 
 def plot_intervals(table: Any, parameter: str, confidence_level: float, ax: Axes | None) -> Axes:

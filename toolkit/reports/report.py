@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from toolkit.errors import ApproximationWarning, warn
+from toolkit.inference.tester import Tester
 from toolkit.markup import Cells, Markup
 from toolkit.reports import caveats, narrative
+from toolkit.reports.benchmarks import Benchmarks
 from toolkit.reports.curves import parameter_style
-from toolkit.reports.findings import Findings, Point
+from toolkit.reports.findings import Findings, Point, find
+from toolkit.reports.grids import Grid
 from toolkit.reports.narrative import listed, parameter_figure
 from toolkit.reports.plan import Plan
 from toolkit.reports.ranges import decimals_of, estimates_figure, set_figure
@@ -49,6 +53,7 @@ class Report(Document):
     _plan: Plan
     _values: Sequence[float]
     _found: Sequence[Findings]  # This analysis, and then any conventional one.
+    _benchmarks: Benchmarks | None = None
 
     def to_frame(self) -> Any:
         """The results unrounded, as a pandas data frame with one row for each gamma.
@@ -71,9 +76,9 @@ class Report(Document):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the estimates and intervals against gamma or, if the null has none, the p-values.
 
-        A line marks the sensitivity value, and an arrow an infinite end.
+        A dashed line marks the sensitivity value, and an arrow a number that is off the plot.
         """
-        return plot_report(self._plan, self._found, self.to_frame(), ax)
+        return plot_report(self._plan, self._found, self.to_frame(), self._benchmarks, ax)
 
     def _blocks(self, markup: Markup) -> list[str]:
         notes = caveats.approximations(self._plan, self._values, self._found)
@@ -82,8 +87,22 @@ class Report(Document):
             markup.facts(self._facts()),
             markup.table(self._cells()),
             *map(markup.paragraph, self._paragraphs()),
+            *self._on_benchmarks(markup),
             markup.heading("Approximations", 2),
             markup.bullets(notes) if notes else markup.paragraph("None were made."),
+        ]
+
+    def _on_benchmarks(self, markup: Markup) -> list[str]:
+        if self._benchmarks is None:
+            return []
+        found = self._found[0]
+        verdict, meaning = self._benchmarks.in_words(found.value, str(found.parameter))
+        table = markup.table(self._benchmarks._cells())
+        return [
+            markup.heading("Benchmarks", 2),
+            markup.paragraph(verdict),
+            table,
+            markup.paragraph(meaning),
         ]
 
     def _facts(self) -> dict[str, str]:
@@ -136,6 +155,24 @@ class Report(Document):
         tests = listed(dict.fromkeys(name for each in names for name in each))
         where = caveats.at_values(self._values, found, names)
         return f"The balance of {tests} holds back the constrained worst case{where}."
+
+
+def make_report(
+    plan: Plan, grid: Grid, runs: Sequence[Sequence[Tester]], benchmarks: Benchmarks | None
+) -> Report:
+    """`runs` holds the testers of this analysis, and then of any conventional one."""
+    if isinstance(benchmarks, Benchmarks):
+        benchmarks.require_comparable(plan.null.study, grid.parameter)
+    elif benchmarks is not None:
+        raise TypeError(
+            "benchmarks must be what gamma_benchmarks(frame, treatment, covariates) returns; got "
+            f"{type(benchmarks).__name__}."
+        )
+    found = [find(testers, grid.models, plan.null, plan.alpha, grid.parameter) for testers in runs]
+    doubts = (doubt for each in found for point in each.points for doubt in point.effects.warnings)
+    for doubt in dict.fromkeys(doubts):
+        warn(doubt, ApproximationWarning)
+    return Report(attrs.evolve(plan, model=grid.models[0]), grid.values, found, benchmarks)
 
 
 def _numbers(point: Point) -> dict[str, Any]:

@@ -1,77 +1,115 @@
-"""The plot of a report."""
+"""The plot of a report. Its few gammas are not joined, as a line would suggest false values."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from toolkit.reports import plots
-from toolkit.reports.findings import Findings
+from toolkit.reports.findings import Findings, Point
 from toolkit.reports.narrative import parameter_figure
 from toolkit.reports.plan import Plan
 from toolkit.reports.ranges import joined
+from toolkit.tables import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_Draw = Callable[..., object]  # Takes heights and the options of Axes.plot, at one gamma.
+_UPRIGHT: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "center", "fontsize": "small"}
+_LONGEST_LABEL = 30
 
-def plot_report(plan: Plan, analyses: Sequence[Findings], table: Any, ax: Axes | None) -> Axes:
-    found = analyses[0]
-    if found.parameter is None:
+
+def plot_report(
+    plan: Plan,
+    analyses: Sequence[Findings],
+    table: Any,
+    benchmarks: Tabular | None,
+    ax: Axes | None,
+) -> Axes:
+    from matplotlib.transforms import ScaledTranslation
+
+    name, value = analyses[0].parameter, analyses[0].value
+    if name is None:
         raise ValueError(f"{type(plan.model).__name__} has no parameter to plot against.")
-    ax, values = plots.ensure_axes(ax), table[found.parameter].to_numpy()
-    if any(point.effects.pieces for each in analyses for point in each.points):
-        _intervals(ax, plan, analyses, table)
-    else:
-        plots.plot_pvalues(table, found.parameter, plan.alpha, ax)
-    if math.isfinite(found.value):
-        # A value far beyond the table would squeeze it, so only the legend gives that.
-        is_near = found.value - values.max() <= 2 * np.ptp(values) or len(values) == 1
-        label = f"Sensitivity value {parameter_figure(found.value)}"
-        if is_near:
-            ax.axvline(found.value, color="black", linewidth=1, linestyle="--", label=label)
+    ax, values = plots.ensure_axes(ax), table[name].to_numpy()
+    has_intervals = any(point.effects.pieces for each in analyses for point in each.points)
+    show = _intervals(ax, plan, analyses) if has_intervals else _pvalues(ax, plan.alpha)
+    middle = ax.transData.inverted().transform(ax.transAxes.transform((0, 0.5)))[1]
+    for k, (_, label, colour, _) in enumerate(reversed(plots.analyses_of(table))):
+        inches = 0.12 * (k - (len(analyses) - 1) / 2)
+        beside = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
+        style: dict[str, Any] = {"color": colour, "transform": beside, "clip_on": False}
+        for x, point in zip(values, analyses[k].points, strict=True):
+            if point.is_falsified:
+                ax.text(x, middle, "falsified", **style, **_UPRIGHT)
+            else:
+                show(point, partial(_at, ax, x, **style))
+        if plan.balance:
+            ax.plot([], [], "s", color=colour, label=label)
+
+    marks = []
+    if math.isfinite(value):
+        marks.append((value, f"Sensitivity value {parameter_figure(value)}", "black", "--"))
+    if benchmarks is not None:
+        row = max(benchmarks, key=lambda row: row[name])
+        words = row["covariate"]
+        words = words if len(words) <= _LONGEST_LABEL else f"{words[: _LONGEST_LABEL - 3]}..."
+        marks.append((row[name], f"Largest benchmark: {plots.literal(words)}", "#009E73", "-."))
+    shown = [*values]
+    for x, label, colour, line in marks:
+        # A mark far beyond the table would squeeze it, so only the legend has that.
+        if x - values.max() <= (2 * np.ptp(values) or 2 * abs(values.max())):
+            ax.axvline(x, color=colour, linewidth=1, linestyle=line, label=label)
+            shown.append(x)
         else:
-            ax.plot([], [], " ", label=f"{label}, off the plot")
-    ax.margins(x=0.06)
+            ax.plot([], [], ">", color=colour, label=f"{label}, off the plot")
+    margin = 0.06 * np.ptp(shown) or 0.5
+    ax.set(xlabel=plots.axis_label(name), xlim=(min(shown) - margin, max(shown) + margin))
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize="small")
     return ax
 
 
-def _intervals(ax: Axes, plan: Plan, analyses: Sequence[Findings], table: Any) -> None:
-    """Draw each confidence set as a thin line, and the estimates as a thick one."""
-    from matplotlib.transforms import offset_copy
+def _at(ax: Axes, x: float, heights: Any, shape: str, **style: Any) -> None:
+    ax.plot(np.full(np.shape(heights), x), heights, shape, solid_capstyle="butt", **style)
 
-    name, effect = str(analyses[0].parameter), plan.null.null.effect
-    effects = [point.effects for found in analyses for point in found.points]
-    ends = [
-        end for e in effects for piece in (*(e.pieces or ()), e.estimates or ()) for end in piece
-    ]
-    low, high = (pick([effect, *filter(math.isfinite, ends)]) for pick in (min, max))
-    margin = 0.1 * (high - low) or 1.0
-    limits = low - margin, high + margin
-    for k, (_, label, colour, _) in enumerate(reversed(plots.analyses_of(table))):
-        beside = offset_copy(ax.transData, ax.figure, 8 * k - 4 * (len(analyses) - 1), 0, "points")  # type: ignore[arg-type]
-        style: dict[str, Any] = {"color": colour, "transform": beside, "solid_capstyle": "butt"}
-        for x, point in zip(table[name], analyses[k].points, strict=True):
-            for piece in joined(point.effects.pieces or []):
-                ax.plot([x, x], np.clip(piece, *limits), linewidth=1.2, **style)
-                for end, y, arrow in zip(piece, np.clip(piece, *limits), "v^", strict=True):
-                    ax.plot(x, y, "_" if math.isfinite(end) else arrow, clip_on=False, **style)
-            if point.effects.estimates:
-                ys = np.clip(point.effects.estimates, *limits)
-                ax.plot([x, x], ys, "s-", linewidth=5, markersize=4, **style)
-            if point.is_falsified:
-                middle = sum(limits) / 2
-                ax.text(x, middle, "falsified", color=colour, transform=beside, **_UPRIGHT)
-        shown = label if plan.balance else "Estimates, within the interval"
-        ax.plot([], [], color=colour, linewidth=5, label=shown)
+
+def _pvalues(ax: Axes, alpha: float) -> Callable[[Point, _Draw], None]:
+    least = plots.pvalue_axis(ax, alpha, is_cut=True)
+
+    def show(point: Point, draw: _Draw) -> None:
+        pvalue = point.result.pvalue
+        draw([max(pvalue, least)], "v" if pvalue < least else "o")
+
+    return show
+
+
+def _intervals(
+    ax: Axes, plan: Plan, analyses: Sequence[Findings]
+) -> Callable[[Point, _Draw], None]:
+    effect, effects = plan.null.null.effect, [p.effects for each in analyses for p in each.points]
+    ranges = [piece for each in effects for piece in (*(each.pieces or ()), each.estimates or ())]
+    ends = [effect, *(end for piece in ranges for end in piece if math.isfinite(end))]
+    margin = 0.1 * np.ptp(ends) or 1.0
+    limits = min(ends) - margin, max(ends) + margin
     ax.axhline(effect, color=plots.GREY, linewidth=1, linestyle=":", label="The null's effect")
-    ax.update_datalim([(x, effect) for x in table[name]])
-    ax.set(xlabel=plots.axis_label(name), ylim=limits)
-    ax.set_ylabel(f"Effect: estimates and {plan.confidence} interval")
+    ax.set(ylim=limits, ylabel=f"Estimates (thick) and {plan.confidence} interval")
 
+    def show(point: Point, draw: _Draw) -> None:
+        pieces, estimates = joined(point.effects.pieces or []), point.effects.estimates
+        for piece in pieces:
+            draw(np.clip(piece, *limits), "-", linewidth=1.2)
+            for end, arrow in zip(piece, "v^", strict=True):
+                draw(np.clip([end], *limits), "_" if math.isfinite(end) else arrow)
+        if estimates:
+            # The estimates' hull must not hide a gap in the confidence set.
+            for low, high in pieces if len(pieces) > 1 else [estimates]:
+                part = max(low, estimates.low), min(high, estimates.high)
+                if part[0] <= part[1]:
+                    draw(np.clip(part, *limits), "s-", linewidth=5, markersize=4)
 
-_UPRIGHT: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "center", "fontsize": "small"}
+    return show

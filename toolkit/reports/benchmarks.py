@@ -1,0 +1,169 @@
+"""Benchmarks for gamma: the bias that each covariate would have been, had it been hidden."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from toolkit.errors import DataError, DataWarning, UnsupportedError, warn
+from toolkit.reading.columns.covariates import encode
+from toolkit.reading.columns.table import Table
+from toolkit.reading.selection import read_treatment
+from toolkit.reports.narrative import listed, parameter_figure
+from toolkit.reports.omitted_bias import OddsModel, pieces
+from toolkit.rounding import UP, fixed
+from toolkit.study.study import Study
+from toolkit.tables import Style, Tabular, style_of
+from toolkit.validators import as_names
+
+_HEADINGS = {"gamma": "Gamma", "gamma_bar": "On average", "by_chance": "By chance"}
+_SUSPICIOUS = 0.01
+
+
+@attrs.frozen(eq=False, repr=False)
+class Benchmarks(Tabular):
+    """A row for each covariate, largest first, from `gamma_benchmarks`."""
+
+    _columns: tuple[str, ...]
+    _fitted_rows: int
+
+    def require_comparable(self, study: Study, parameter: str | None) -> None:
+        if study.assignment_design.doses(study) is not None:
+            raise UnsupportedError(
+                "Benchmarks are odds of one arm against the other, and with doses gamma is for "
+                "each unit of dose. Leave benchmarks out."
+            )
+        if parameter not in ("gamma", "gamma_bar"):
+            raise UnsupportedError(
+                f"Benchmarks are on the scale of gamma, and this report varies "
+                f"{parameter or 'nothing'}. Leave benchmarks out."
+            )
+        for name in self._columns:
+            if role := study.role_of(name):
+                raise DataError(f"Column {name!r} is the {role}. Take it out of the benchmarks.")
+
+    def in_words(self, value: float, parameter: str) -> list[str]:
+        """Compare the benchmarks with a sensitivity value, and say what they are."""
+        larger = [row["covariate"] for row in self if not row[parameter] < value]
+        what = "benchmark" if parameter == "gamma" else "benchmark on average"
+        if math.isnan(value):
+            verdict = "There is no sensitivity value to compare with the benchmarks."
+        elif not larger:
+            verdict = f"The sensitivity value, {parameter_figure(value)}, exceeds every {what}."
+        else:
+            verdict = (
+                f"The sensitivity value, {parameter_figure(value)}, does not exceed the {what} of "
+                f"{listed(larger)}. A hidden covariate as strong might explain the finding away."
+            )
+        meaning = (
+            "Gamma bounds the ratio of odds of treatment in 95% of the pairs of units who differ "
+            "in the covariate and are otherwise alike. The average includes pairs who do not "
+            'differ. A gamma below "by chance" may be noise. These come from an additive logistic '
+            f"regression on {self._fitted_rows:,} rows, which must be the table before matching. "
+            "They ignore the outcome, and cannot show how strong a hidden covariate is."
+        )
+        if any(math.isinf(row["gamma"]) for row in self):
+            meaning += " Gamma is infinite where some values occur in one arm only."
+        return [verdict, meaning]
+
+    def _style(self, column: str) -> Style:
+        if column not in _HEADINGS:
+            return style_of(column)
+        return Style(_HEADINGS[column], UP, lambda x: fixed(x, 2 if x < 10 else int(x < 100), UP))
+
+
+def gamma_benchmarks(
+    frame: Any,
+    treatment: str,
+    covariates: Sequence[str | Sequence[str]],
+    *,
+    treated: object = None,
+) -> Benchmarks:
+    r"""Estimate how much hidden bias each covariate would have been, had the design not used it.
+
+    A logistic regression gives the log odds of treatment as $\sum_k f_k(x_k)$. Had covariate $k$
+    been left out, two units $i$ and $j$ of one set would be alike in the others, and their odds
+    would differ by the factor
+
+    $$
+    \Gamma_{ij} = \exp \lvert f_k(x_{ik}) - f_k(x_{jk}) \rvert
+    $$
+
+    So units are paired on what the other covariates predict of $f_k(x_k)$. For a 0/1 covariate, the
+    benchmark is its adjusted odds ratio. The method is ours, and is not peer reviewed. It ignores
+    the outcome and interactions, and says nothing of how strong a hidden covariate is.
+
+    Parameters
+    ----------
+    frame : pandas or polars data frame, Arrow table, or dict of arrays
+        The whole table, before matching dropped any rows. If clusters were assigned, give one row
+        a cluster.
+    treatment, treated
+        As in `Study.from_frame`.
+    covariates : list of str
+        Of any type, with missing values if need be. An inner list is left out together, as
+        covariates that stand in for each other should be.
+
+    Returns
+    -------
+    table
+        Print it, call its ``to_frame``, or give it to `Analysis.report`. Beside ``covariate``,
+        ``gamma`` bounds $\Gamma_{ij}$ in 95% of the pairs that differ in it. ``gamma_bar`` is the
+        odds of the mean of $\Gamma_{ij} / (1 + \Gamma_{ij})$ over all pairs. A covariate with no
+        bearing on treatment would have a ``gamma`` below ``by_chance`` in about 95% of tables.
+
+    Examples
+    --------
+    Being a man triples the odds of treatment:
+
+    >>> import numpy as np
+    >>> from toolkit import gamma_benchmarks
+    >>> rng = np.random.default_rng(0)
+    >>> sex, height = rng.choice(["f", "m"], 20_000), rng.normal(size=20_000)
+    >>> z = rng.random(20_000) < np.where(sex == "m", 0.75, 0.5)
+    >>> table = gamma_benchmarks({"z": z, "sex": sex, "height": height}, "z", ["sex", "height"])
+    >>> table.to_frame().round(1)
+      covariate  gamma  gamma_bar  by_chance
+    0       sex    3.0        1.7        1.1
+    1    height    1.1        1.0        1.1
+    """
+    table = Table.read(frame)
+    groups = [as_names(g if isinstance(g, list | tuple) else [g]) for g in as_names(covariates)]
+    if not (groups and all(groups)):
+        raise ValueError("Name at least one covariate, and one in each inner list.")
+    names = sorted({name for group in groups for name in group}, key=str)
+    if treatment in names:
+        raise DataError(f"Column {treatment!r} is the treatment. Take it out of the covariates.")
+    rows = np.arange(len(table))
+    arm = read_treatment(table, treatment, rows, treated, remedy="remove such rows")
+    if arm.all() or not arm.any():
+        raise DataError(f"Column {treatment!r} must have both treated units and controls.")
+    terms = [np.hstack([*map(pieces, encode([name], (table, rows))[0].T)]) for name in names]
+    owners = np.repeat(np.arange(-1, len(names)), [1, *(each.shape[1] for each in terms)])
+    order = np.lexsort([arm, *np.hstack(terms).T])  # So that the order of the rows breaks no tie.
+    x = np.hstack(terms)[order]
+    model = OddsModel.fit(np.column_stack([np.ones(len(x)), x - x.mean(axis=0)]), arm[order])
+    _check_fit(model)
+    found = [
+        {"covariate": " + ".join(map(str, group))}
+        | model.bias(np.isin(owners, [*map(names.index, group)]))._asdict()
+        for group in dict.fromkeys(groups)
+    ]
+    return Benchmarks(sorted(found, key=lambda row: -row["gamma"]), tuple(names), len(table))
+
+
+def _check_fit(model: OddsModel) -> None:
+    if model.separates_arms():
+        raise DataError(
+            "The covariates tell the treated from the controls without error, so the odds of "
+            "treatment have no estimate. Take out any that treatment decides. If the table is "
+            "small, name fewer."
+        )
+    if model.chance_of_such_balance() < _SUSPICIOUS:
+        warn(
+            "The covariates are better balanced than randomization would leave them. If these rows "
+            "were chosen by matching, the benchmarks are far too small: give the whole table.",
+            DataWarning,
+        )
