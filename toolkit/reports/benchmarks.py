@@ -51,7 +51,9 @@ class Benchmarks(Tabular):
         if math.isnan(value):
             verdict = "There is no sensitivity value to compare with the benchmarks."
         elif not larger:
-            verdict = f"The sensitivity value, {parameter_figure(value)}, exceeds every {what}."
+            verdict = (
+                f"The sensitivity value, {parameter_figure(value)}, exceeds every estimated {what}."
+            )
         else:
             verdict = (
                 f"The sensitivity value, {parameter_figure(value)}, does not exceed the {what} of "

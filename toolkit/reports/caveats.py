@@ -19,7 +19,7 @@ _KNOWN_ODDS = "The model takes its propensities as known, so their error counts 
 def approximations(plan: Plan, values: Sequence[float], analyses: Sequence[Findings]) -> list[str]:
     def of(found: Findings) -> list[str]:
         elsewhere = {
-            "the ends of intervals": [n for point in found.points for n in point.effects.at_ends],
+            "intervals' ends": [n for point in found.points for n in point.effects.at_ends],
             "the sensitivity value": found.notes,
         }
         return _placed(values, found, _approximated, elsewhere)
@@ -52,9 +52,9 @@ def _placed(
         ):
             sentences.append(note)
             continue
-        places = [at_values(values, found, holds).strip()]
-        places += [f"at {place}" for place, notes in elsewhere.items() if note in notes]
-        sentences.append(f"A{', and '.join(filter(None, places))[1:]}: {note}")
+        places = [at_values(values, found, holds).removeprefix(" at ")]
+        places += [place for place, notes in elsewhere.items() if note in notes]
+        sentences.append(f"At {', at '.join(filter(None, places))}: {note}")
     return sentences
 
 

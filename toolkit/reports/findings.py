@@ -25,8 +25,8 @@ from toolkit.search import intervals
 from toolkit.search.sensitivity import residual_sensitivity_value, sensitivity_value
 
 _SCANNED = (
-    "The scores change with the model, so rejection could resume at a larger {}. The sensitivity "
-    "value is where it first ends, sought in steps of 4.4%."
+    "The scores change with the model, so rejection could resume at a larger {}. This is where "
+    "it first ends, sought in steps of 4.4%."
 )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from toolkit.arrays import Booleans
 from toolkit.errors import DataError
 from toolkit.interfaces.balance import BalanceConstraint
 from toolkit.interfaces.model import SensitivityModel
@@ -14,6 +15,7 @@ from toolkit.study.study import Study
 
 _ALTERNATIVES = {"greater": "one-sided: a greater effect", "less": "one-sided: a lesser effect"}
 _SEEDS = ("rng", "seed", "random_state")
+_DEEPEST = 8  # Settings may hold themselves.
 
 
 @attrs.frozen(eq=False)
@@ -55,48 +57,48 @@ def _study_facts(study: Study) -> dict[str, str]:
     facts = dict(study.summary()._facts)
     columns = {role: name for name, role in study._roles.items()}
     named = [f"{r} {columns[r]!r}" for r in ("treatment", "outcome") if columns.get(r, r) != r]
-    label, treated = _treated_rows(study, columns.get("treatment"))
-    if isinstance(label, str) or label == 0:
-        named.append(f"with {label!r} as treated")
     if study.lacks_concordant_pairs:
         facts["Rows left out"] = "the concordant pairs, which were not given"
-    unused = np.ones(len(study._table), dtype=bool)
-    unused[study.rows] = False
-    # With frequencies or padding, rows are not units.
-    if treated is not None and 0 < sum(study.left_out.values()) == unused.sum() == len(
-        unused
-    ) - len(study):
-        facts["Rows left out"] += f" ({(treated & unused).sum():,} of them treated)"
+    if found := _treated_label(study, columns.get("treatment")):
+        label, is_treated = found
+        if isinstance(label, str) or label == 0:
+            named.append(f"with {label!r} as treated")
+        lost = sum(study.left_out.values())
+        # With frequencies or padding, rows are not units.
+        if lost and lost + len(study) == lost + len(set(study.rows.tolist())) == len(is_treated):
+            facts["Rows left out"] += (
+                f"; in all, {is_treated.sum() - study.treatment.sum():,} treated"
+            )
     return {"Columns": ", ".join(named), **facts}
 
 
-def _treated_rows(study: Study, column: str | None) -> tuple[Any, Any]:
-    """Give the treated arm's label and the table's rows that have it, if its column shows them."""
+def _treated_label(study: Study, column: str | None) -> tuple[Any, Booleans] | None:
+    """Give the treated arm's label and the table's rows that have it, if the column shows them."""
     if column is None or study.assignment_design.doses(study) is not None:
-        return None, None
+        return None
     try:
         codes, labels = study._table.labels(column, np.arange(len(study._table)))
     except DataError:
-        return None, None
-    code = codes[study.rows[study.treatment][0]]
-    if not np.array_equal(codes[study.rows] == code, study.treatment):
-        return None, None
-    return labels.tolist()[code], codes == code
+        return None
+    code = codes[study.rows[study.treatment.argmax()]]
+    is_shown = np.array_equal(codes[study.rows] == code, study.treatment)
+    return (labels.tolist()[code], codes == code) if is_shown else None
 
 
 def _seeds(settings: Any, depth: int = 0) -> Iterator[str]:
     """Find the seeds among plug-ins' fields, and those of the learners that they hold."""
-    fields: Mapping[str, Any] = {}
-    if isinstance(settings, list | tuple):
-        fields = {str(k): part for k, part in enumerate(settings)}
-    elif attrs.has(type(settings)) and not isinstance(settings, Study):
-        fields = {f.alias: getattr(settings, f.name, None) for f in attrs.fields(type(settings))}
-    elif not (
-        isinstance(settings, type | Study) or (callable(settings) and not hasattr(settings, "fit"))
-    ):
-        fields = getattr(settings, "__dict__", {})
-    for name, value in fields.items() if depth < 8 else ():
-        if name in _SEEDS and value is not None:
-            yield f"{type(settings).__name__} {name}={value}"
-        else:
+    for name, value in _fields(settings).items() if depth < _DEEPEST else ():
+        if name not in _SEEDS:
             yield from _seeds(value, depth + 1)
+        elif value is not None:
+            yield f"{type(settings).__name__} {name}={value}"
+
+
+def _fields(settings: Any) -> Mapping[Any, Any]:
+    if isinstance(settings, list | tuple):
+        return dict(enumerate(settings))
+    if isinstance(settings, type | Study):
+        return {}
+    if attrs.has(type(settings)):
+        return {f.alias: getattr(settings, f.name, None) for f in attrs.fields(type(settings))}
+    return getattr(settings, "__dict__", {})
