@@ -21,6 +21,7 @@ from toolkit import (
     warn,
 )
 from toolkit.simulation import Rematched, in_parallel
+from toolkit_balance.fields import other_options
 from toolkit_balance.limits import limit
 from toolkit_balance.matchers import MatcherWarning
 from toolkit_balance.redraws import Draw, Redraws, keyed
@@ -121,7 +122,8 @@ class Calibrated(BalanceConstraint):
             )
 
     def __repr__(self) -> str:
-        return f"Calibrated({list(self.balance)}, draws={self.draws})"
+        others = other_options(self, "balance", "draws", "n_jobs")
+        return f"Calibrated({list(self.balance)}, draws={self.draws}{others})"
 
     def statistics(self, study: Study) -> Sequence[BalanceScore]:
         return self._widen(study, self._pooled)[0].scores

@@ -9,7 +9,7 @@ import numpy as np
 from toolkit import BalanceConstraint, BalanceScore, Part, Study, progress, validators
 from toolkit_balance.arrays import Floats, Integers
 from toolkit_balance.chances import chance_of_treatment
-from toolkit_balance.fields import level_field
+from toolkit_balance.fields import level_field, other_options
 from toolkit_balance.folds import assign_folds
 from toolkit_balance.learning import TARGETS, check_learner, learn
 
@@ -47,7 +47,8 @@ class _Folded(BalanceConstraint):
         source = (
             f"predictions={list(self.predictions)}" if self.predictions else list(self.covariates)
         )
-        return f"{type(self).__name__}({source}, level={self.level})"
+        others = other_options(self, "covariates", "predictions", "level", "constrained")
+        return f"{type(self).__name__}({source}, level={self.level}{others})"
 
     @property
     def _learners(self) -> list[Any]:

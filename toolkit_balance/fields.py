@@ -24,3 +24,16 @@ def scores_field(converter: Callable[[Any], tuple[Any, ...]] = as_scores) -> Any
         validator=attrs.validators.min_len(1),
         repr=lambda scores: repr([name_of(score) for score in scores]),
     )
+
+
+def other_options(constraint: Any, *shown: str) -> str:
+    """Continue a repr with the fields that it has not `shown`, less those at their defaults."""
+    text = ""
+    for field in attrs.fields(type(constraint)):
+        value = getattr(constraint, field.name)
+        is_default = type(value) is type(field.default) and value == field.default
+        if field.repr and not (field.name in shown or is_default):
+            is_data = hasattr(value, "shape") or (isinstance(value, list) and len(value) > 20)
+            is_named = is_data or hasattr(value, "__name__")
+            text += f", {field.alias}={name_of(value) if is_named else repr(value)}"
+    return text

@@ -18,7 +18,7 @@ from toolkit import (
     warn,
 )
 from toolkit_balance.arrays import Booleans, Floats, Integers
-from toolkit_balance.fields import level_field
+from toolkit_balance.fields import level_field, other_options
 from toolkit_balance.folds import assign_folds
 from toolkit_balance.kernel import kernel_ridge, normal_scores
 from toolkit_balance.learning import check_learner, is_classifier, response
@@ -105,7 +105,8 @@ class Sequential(BalanceConstraint):
         check_learner(self.learner)
 
     def __repr__(self) -> str:
-        return f"Sequential({list(self.covariates)}, level={self.level})"
+        others = other_options(self, "covariates", "level")
+        return f"Sequential({list(self.covariates)}, level={self.level}{others})"
 
     def statistics(self, study: Study) -> list[BalanceScore]:
         if len(study.sets) == 1:

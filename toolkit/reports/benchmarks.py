@@ -18,7 +18,7 @@ from toolkit.study.study import Study
 from toolkit.tables import Style, Tabular, style_of
 from toolkit.validators import as_names
 
-_HEADINGS = {"gamma": "Gamma", "gamma_bar": "On average", "by_chance": "By chance"}
+_HEADINGS = {"gamma": "Gamma", "by_chance": "By chance"}
 _SUSPICIOUS = 0.01
 
 
@@ -35,7 +35,7 @@ class Benchmarks(Tabular):
                 "Benchmarks are odds of one arm against the other, and with doses gamma is for "
                 "each unit of dose. Leave benchmarks out."
             )
-        if parameter not in ("gamma", "gamma_bar"):
+        if parameter != "gamma":
             raise UnsupportedError(
                 f"Benchmarks are on the scale of gamma, and this report varies "
                 f"{parameter or 'nothing'}. Leave benchmarks out."
@@ -44,30 +44,27 @@ class Benchmarks(Tabular):
             if role := study.role_of(name):
                 raise DataError(f"Column {name!r} is the {role}. Take it out of the benchmarks.")
 
-    def in_words(self, value: float, parameter: str) -> list[str]:
+    def in_words(self, value: float) -> list[str]:
         """Compare the benchmarks with a sensitivity value, and say what they are."""
-        larger = [row["covariate"] for row in self if not row[parameter] < value]
-        what = "benchmark" if parameter == "gamma" else "benchmark on average"
+        larger = [row["covariate"] for row in self if not row["gamma"] < value]
         if math.isnan(value):
             verdict = "There is no sensitivity value to compare with the benchmarks."
         elif not larger:
-            verdict = (
-                f"The sensitivity value, {parameter_figure(value)}, exceeds every estimated {what}."
-            )
+            verdict = f"The sensitivity value, {parameter_figure(value)}, exceeds every benchmark."
         else:
             verdict = (
-                f"The sensitivity value, {parameter_figure(value)}, does not exceed the {what} of "
-                f"{listed(larger)}. A hidden covariate as strong might explain the finding away."
+                f"The sensitivity value, {parameter_figure(value)}, does not exceed the benchmark "
+                f"of {listed(larger)}. A hidden covariate as strong might explain the finding away."
             )
         meaning = (
-            "Gamma bounds the ratio of odds of treatment in 95% of the pairs of units who differ "
-            "in the covariate and are otherwise alike. The average includes pairs who do not "
-            'differ. A gamma below "by chance" may be noise. These come from an additive logistic '
-            f"regression on {self._fitted_rows:,} rows, which must be the table before matching. "
-            "They ignore the outcome, and cannot show how strong a hidden covariate is."
+            "A benchmark bounds the ratio of odds of treatment in 95% of the pairs of units who "
+            "differ in that covariate and are alike in the others. It is estimated by an additive "
+            f"logistic regression on {self._fitted_rows:,} rows, which must be the table before "
+            'matching, and below "by chance" it may be mere noise. It ignores the outcome, and '
+            "cannot show how strong a hidden covariate is."
         )
         if any(math.isinf(row["gamma"]) for row in self):
-            meaning += " Gamma is infinite where some values occur in one arm only."
+            meaning += " It is infinite where some values occur in one arm only."
         return [verdict, meaning]
 
     def _style(self, column: str) -> Style:
@@ -112,8 +109,7 @@ def gamma_benchmarks(
     -------
     table
         Print it, call its ``to_frame``, or give it to `Analysis.report`. Beside ``covariate``,
-        ``gamma`` bounds $\Gamma_{ij}$ in 95% of the pairs that differ in it. ``gamma_bar`` is the
-        odds of the mean of $\Gamma_{ij} / (1 + \Gamma_{ij})$ over all pairs. A covariate with no
+        ``gamma`` bounds $\Gamma_{ij}$ in 95% of the pairs that differ in it. A covariate with no
         bearing on treatment would have a ``gamma`` below ``by_chance`` in about 95% of tables.
 
     Examples
@@ -127,9 +123,9 @@ def gamma_benchmarks(
     >>> z = rng.random(20_000) < np.where(sex == "m", 0.75, 0.5)
     >>> table = gamma_benchmarks({"z": z, "sex": sex, "height": height}, "z", ["sex", "height"])
     >>> table.to_frame().round(1)
-      covariate  gamma  gamma_bar  by_chance
-    0       sex    3.0        1.7        1.1
-    1    height    1.1        1.0        1.1
+      covariate  gamma  by_chance
+    0       sex    3.0        1.1
+    1    height    1.1        1.1
     """
     table = Table.read(frame)
     groups = [as_names(g if isinstance(g, list | tuple) else [g]) for g in as_names(covariates)]

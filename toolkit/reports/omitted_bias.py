@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from toolkit.arrays import Booleans, Floats
+from toolkit.arrays import Booleans, Floats, Integers
 
 # Standard deviations of a term's effect on the log odds, from its least value to its greatest.
 # The first only steadies the fit. An effect that grows much under the second is infinite.
@@ -18,7 +18,6 @@ _DRAWS, _PAIRS_IN_A_DRAW = 1000, 1000
 
 class Bias(NamedTuple):
     gamma: float
-    gamma_bar: float
     by_chance: float
 
 
@@ -66,40 +65,45 @@ class OddsModel:
         return float(chi2.cdf(2 * gain, terms)) if terms else 1.0
 
     def bias(self, omitted: Booleans) -> Bias:
-        """Pair units whose other terms predict the same effect of the `omitted` ones."""
-        from scipy.special import expit
-
-        own, kept, rng = self.x[:, omitted], ~omitted, np.random.default_rng(0)
-        effect = own @ self.slopes[omitted]
-        normal = self.gram[np.ix_(kept, kept)], self.x[:, kept].T @ effect
-        predicted = self.x[:, kept] @ np.linalg.lstsq(*normal, rcond=1e-12)[0]
-        if np.var(effect - predicted) <= 1e-12 * np.var(effect):
-            return Bias(1.0, 1.0, 1.0)  # The others determine it, so it could not differ.
-        order = np.lexsort([rng.random(len(own)), predicted.round(10)])
-        lags = range(1, _NEIGHBOURS + 1)
-        first, second = np.hstack([[order[:-lag], order[lag:]] for lag in lags])
-        # Units that are sure of their arm would be in no useful set.
-        odds = self.x @ self.slopes - effect + predicted
-        overlap = expit(odds) * expit(-odds)
-        weights = overlap[first] * overlap[second]
-        likelier = np.average(expit(np.abs(effect[first] - effect[second])), weights=weights)
-
-        profile = own @ rng.standard_normal(own.shape[1])
-        differ = np.abs(profile[first] - profile[second]) > 1e-9
-        first, second, weights = first[differ], second[differ], weights[differ]
+        own, rng = self.x[:, omitted], np.random.default_rng(0)
+        first, second, weights = self._pairs(omitted, rng)
+        if not len(weights):
+            return Bias(1.0, 1.0)
         bound, loose = (
             np.quantile(
                 np.abs(f[first] - f[second]), _COVERED, weights=weights, method="inverted_cdf"
             )
-            for f in (effect, own @ self.loose_slopes[omitted])
+            for f in (own @ self.slopes[omitted], own @ self.loose_slopes[omitted])
         )
+        # The same bound, for slopes that are nothing but their errors.
         some = rng.choice(len(weights), _PAIRS_IN_A_DRAW, p=weights / weights.sum())
         covariance = self.covariance[np.ix_(omitted, omitted)]
         errors = rng.multivariate_normal(np.zeros(len(covariance)), covariance, _DRAWS, "ignore")
         gaps = np.abs(errors @ (own[first[some]] - own[second[some]]).T)
         noise = np.quantile(np.quantile(gaps, _COVERED, axis=1), _COVERED)
-        gamma = math.inf if loose > 1.5 * bound + 1 else math.exp(bound)
-        return Bias(gamma, float(likelier / (1 - likelier)), math.exp(noise))
+        return Bias(math.inf if loose > 1.5 * bound + 1 else math.exp(bound), math.exp(noise))
+
+    def _pairs(
+        self, omitted: Booleans, rng: np.random.Generator
+    ) -> tuple[Integers, Integers, Floats]:
+        """Pair units that differ in the `omitted` terms, though the others predict one effect."""
+        from scipy.special import expit
+
+        own, others = self.x[:, omitted], self.x[:, ~omitted]
+        effect, gram = own @ self.slopes[omitted], self.gram[np.ix_(~omitted, ~omitted)]
+        predicted = others @ np.linalg.lstsq(gram, others.T @ effect, rcond=1e-12)[0]
+        order = np.lexsort([rng.random(len(own)), predicted.round(10)])
+        lags = range(1, _NEIGHBOURS + 1)
+        first, second = np.hstack([[order[:-lag], order[lag:]] for lag in lags])
+        profile = own @ rng.standard_normal(own.shape[1])
+        differ = np.abs(profile[first] - profile[second]) > 1e-9
+        # If the others determine it, only the seams between their values would seem to differ.
+        differ &= np.var(effect - predicted) >= 1e-12 * np.var(effect)
+        first, second = first[differ], second[differ]
+        # Units that are sure of their arm would be in no useful set.
+        log_odds = self.x @ self.slopes - effect + predicted
+        overlap = expit(log_odds) * expit(-log_odds)
+        return first, second, overlap[first] * overlap[second]
 
 
 def _mode(x: Floats, arm: Booleans, prior: float, start: Floats) -> Floats:

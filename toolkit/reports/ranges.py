@@ -17,6 +17,7 @@ def decimals_of(effects: Sequence[Effects], is_whole: bool) -> int:
         ends = _finite(each.pieces or [])
         numbers = ends + _finite([each.estimates] if each.estimates else [])
         sizes += [abs(number) for number in numbers]
+        numbers = ends if len(ends) > 1 else numbers  # A ray is measured from its estimate.
         # A shorter span is only the tolerance of the searches.
         if ends and (span := max(numbers) - min(numbers)) > 1e-5 * max(map(abs, numbers)):
             spans.append(span / 2)

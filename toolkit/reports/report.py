@@ -95,8 +95,7 @@ class Report(Document):
     def _on_benchmarks(self, markup: Markup) -> list[str]:
         if self._benchmarks is None:
             return []
-        found = self._found[0]
-        verdict, meaning = self._benchmarks.in_words(found.value, str(found.parameter))
+        verdict, meaning = self._benchmarks.in_words(self._found[0].value)
         table = markup.table(self._benchmarks._cells())
         return [
             markup.heading("Benchmarks", 2),

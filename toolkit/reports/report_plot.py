@@ -56,10 +56,10 @@ def plot_report(
     if math.isfinite(value):
         marks.append((value, f"Sensitivity value {parameter_figure(value)}", "black", "--"))
     if benchmarks is not None:
-        row = max(benchmarks, key=lambda row: row[name])
+        row = next(iter(benchmarks))
         words = row["covariate"]
         words = words if len(words) <= _LONGEST_LABEL else f"{words[: _LONGEST_LABEL - 3]}..."
-        marks.append((row[name], f"Largest benchmark: {plots.literal(words)}", "#009E73", "-."))
+        marks.append((row["gamma"], f"Largest benchmark: {plots.literal(words)}", "#009E73", "-."))
     shown = [*values]
     for x, label, colour, line in marks:
         # A mark far beyond the table would squeeze it, so only the legend has that.
