@@ -23,6 +23,7 @@ nav:
       - A first analysis: index.md
       - What to run: recommended.md
       - A real study: real-study.md
+      - The report: report.md
       - Questions: faq.md
   - Guides:
       - Your data: data.md

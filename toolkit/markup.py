@@ -174,7 +174,8 @@ class Latex(Markup):
         escaped = "".join(
             _LATEX.get(char, char) for char in unicodedata.normalize("NFC", one_line(text))
         )
-        return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # Two of these would join into one sign.
+        escaped = re.sub(r"(?<!\w)'|'(?!\w)", r"\\textquotesingle{}", escaped)
+        return re.sub(r"([-,])(?=\1)", r"\1{}", escaped)  # Two of these would join into one sign.
 
     def heading(self, title: str, level: int = 1) -> str:
         return f"\\{'sub' * level}section*{{{self.text(title)}}}"

@@ -43,7 +43,8 @@ print(balance.to_frame()[["before", "after"]].abs().max().round(2).to_dict())
 matched = weighed.assign(set=full_match(weighed, "quit", covariates, caliper=0.2))
 sets = Study.from_frame(matched, "quit", "gain", "set")
 conventional = Analysis(sets, Rosenbaum(1), null=SharpNull(scores="huber"))
-print(conventional.report().to_frame().round(2).iloc[0, 3:].to_dict())
+row = conventional.report().to_frame().iloc[0]
+print(f"estimate {row.estimate_low:.1f} kg, sensitivity value {row.sensitivity_value:.2f}")
 
 # 4. The report
 null = SharpNull(
@@ -51,7 +52,7 @@ null = SharpNull(
 )
 analysis = Analysis(study, CovariateAdaptive(1, "e"), null=null)
 benchmarks = gamma_benchmarks(frame, "quit", [*covariates, ["age", "years"]])
-report = analysis.report([1, 1.5, 2], benchmarks=benchmarks)
+report = analysis.report([1, 2], benchmarks=benchmarks)
 report.plot().figure.savefig("quit-smoking.png", dpi=110)
 Path("quit-smoking.tex").write_text(report.to_latex())
 print(report)

@@ -103,7 +103,7 @@ def test_latex_escapes_what_it_would_obey(labelled):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles_whatever_the_names(frame, labelled, tmp_path):
     names = [*NAMES, "BMI ≥ 30, μg/é\n\n\x00β₂"]
-    frame = frame.assign(**dict.fromkeys(names, frame["x"]))
+    frame = frame.assign(**{name: np.roll(frame["x"], k) for k, name in enumerate(names)})
     analysis = Analysis(study_of(frame), Rosenbaum(1), balance=Univariate(names[0]))
     report = analysis.report([1, 3], benchmarks=gamma_benchmarks(frame, "z", names))
     body = "\n\n".join(each.to_latex() for each in (report, labelled, analysis.curve([1, 3])))

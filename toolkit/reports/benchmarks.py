@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from toolkit.errors import DataError, DataWarning, UnsupportedError, warn
+from toolkit.errors import DataError, DataWarning, UnsupportedError, first_few, warn
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
 from toolkit.reading.selection import read_treatment
@@ -65,6 +65,8 @@ class Benchmarks(Tabular):
         )
         if any(math.isinf(row["gamma"]) for row in self):
             meaning += " It is infinite where some values occur in one arm only."
+        if any(row["by_chance"] == 1 for row in self):
+            meaning += " It is 1 for a covariate that the others determine."
         return [verdict, meaning]
 
     def _style(self, column: str) -> Style:
@@ -144,12 +146,19 @@ def gamma_benchmarks(
     x = np.hstack(terms)[order]
     model = OddsModel.fit(np.column_stack([np.ones(len(x)), x - x.mean(axis=0)]), arm[order])
     _check_fit(model)
-    found = [
-        {"covariate": " + ".join(map(str, group))}
-        | model.bias(np.isin(owners, [*map(names.index, group)]))._asdict()
-        for group in dict.fromkeys(groups)
+    found = {group: model.bias(np.isin(owners, [*map(names.index, group)])) for group in groups}
+    seen = {name for group, bias in found.items() if bias.by_chance > 1 for name in group}
+    if masked := [name for k, name in enumerate(names) if name not in seen and k in owners]:
+        warn(
+            f"The other covariates determine {first_few(masked)}, whose benchmarks are thus 1. "
+            "Name such columns together, in an inner list.",
+            DataWarning,
+        )
+    cells = [
+        {"covariate": " + ".join(map(str, group)), **found[group]._asdict()}
+        for group in sorted(found, key=lambda group: -found[group].gamma)
     ]
-    return Benchmarks(sorted(found, key=lambda row: -row["gamma"]), tuple(names), len(table))
+    return Benchmarks(cells, tuple(names), len(table))
 
 
 def _check_fit(model: OddsModel) -> None:

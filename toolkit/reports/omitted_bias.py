@@ -27,7 +27,7 @@ def pieces(x: Floats) -> Floats:
     if low == high:
         low, high = x.min(), x.max()
     inner = x[(low < x) & (x < high)]
-    bends = np.quantile(inner, [1 / 3, 2 / 3], method="nearest") if len(inner) else []
+    bends = np.quantile(inner, [1 / 3, 2 / 3], method="nearest") if len(inner) else inner
     knots = np.unique([low, *bends, high])
     return ((x[:, None] - knots[:-1]) / np.diff(knots)).clip(0, 1)
 

@@ -60,8 +60,10 @@ def test_text_and_missing_values_count_as_one_covariate():
 
 
 def test_a_constant_or_a_copy_could_not_have_differed():
-    table = found({"u": A > 0, "copy": A <= 0, "constant": np.ones(N)}, 1.0 * (A > 0))
-    assert table["gamma"].tolist() == [1, 1, 1]
+    columns = {"u": A > 0, "copy": A <= 0, "constant": np.ones(N)}
+    with pytest.warns(DataWarning, match="determine 'copy', 'u', whose .* in an inner list"):
+        assert found(columns, 1.0 * (A > 0))["gamma"].tolist() == [1, 1, 1]
+    assert found(columns, 1.0 * (A > 0), [["u", "copy"]])["gamma"].item() == approx(np.e, rel=0.1)
 
 
 def test_a_value_that_one_arm_lacks_is_infinite_and_spoils_no_other_benchmark():
