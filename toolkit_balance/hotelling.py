@@ -50,6 +50,7 @@ class Hotelling(BalanceConstraint):
     columns : list or data frame
         Each as the score of `Univariate`. Text and categories give an indicator for each label. A
         missing number takes the median, and a column with missing values gains their indicator.
+        There can be 1,000 scores in all; 300 of them take about ten seconds on 20,000 units.
     level : float
         The level $a$ of the test, which the p-value pays for.
 

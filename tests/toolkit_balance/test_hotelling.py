@@ -17,8 +17,10 @@ from toolkit import (
     BalanceScore,
     DataError,
     DataWarning,
+    Decomposition,
     NeymanNull,
     SharpNull,
+    Solver,
     Study,
     UnsupportedError,
 )
@@ -212,3 +214,26 @@ def test_categories_that_are_numbers_are_labels_too(frame):
     coded, named = (analyse(study, Rosenbaum(3), [name]).test() for name in ("code", "text"))
     assert coded.pvalue == approx(named.pvalue)
     assert len(coded.constraints[0].direction) == 4
+
+
+def test_too_many_scores_are_refused_with_the_limit(frame):
+    with pytest.raises(UnsupportedError, match="at most 1,000 scores, and 'many' has 1,001"):
+        BalanceScore("many", {f"x{k}": frame.x for k in range(1001)}, 0.01)
+
+
+def test_ten_covariates_in_a_large_study_take_few_programs():
+    class Counting(Solver):
+        programs = 0
+
+        def solve(self, program, *, critical=None, restart=None):
+            self.programs += 1
+            return Decomposition().solve(program, critical=critical, restart=restart)
+
+    x = np.random.default_rng(0).standard_normal((11, 4000))
+    columns = {f"x{k}": x[k] for k in range(10)}
+    study = Study.from_differences(1.5 + x[0] + x[10], covariates=columns)
+    solver = Counting()
+    result = Analysis(study, Rosenbaum(8), balance=Hotelling(columns), solver=solver).test()
+    assert result.constraints[0].binding
+    assert result.gap <= 1e-5 * result.squared_deviate
+    assert solver.programs <= 15

@@ -9,10 +9,13 @@ import numpy as np
 
 from toolkit import validators
 from toolkit.arrays import Booleans, Floats
+from toolkit.errors import UnsupportedError
 from toolkit.program.cones import Cone
 from toolkit.program.program import SIGNS, deviate
 from toolkit.program.statistics import one_per_unit, standardize
 from toolkit.study.study import Study
+
+_MOST_JOINT = 1000  # The time of a joint test grows as the cube of its number of scores.
 
 
 @attrs.frozen(eq=False)
@@ -27,7 +30,7 @@ class BalanceScore:
     name : str
     values : ndarray, or mapping from names to them
         One number a unit. They must not depend on the treatments that they test. The scores of a
-        mapping are tested jointly, as in `toolkit_balance.Hotelling`.
+        mapping, at most 1,000, are tested jointly, as in `toolkit_balance.Hotelling`.
     level : float
         The level of the test.
     learned : bool
@@ -73,6 +76,13 @@ class BalanceScore:
             raise ValueError("A score with steps depends on some treatments. Give learned=True.")
         if SIGNS[self.alternative] and self.is_joint:
             raise ValueError("A joint test has no sides. Give each one-sided score its own test.")
+        if self.is_joint and len(self.values) > _MOST_JOINT:
+            raise UnsupportedError(
+                f"A joint balance test takes at most {_MOST_JOINT:,} scores, and {self.name!r} has "
+                f"{len(self.values):,}, counting each label of a category. So many would leave it "
+                "slow and weak. Choose fewer before you see the outcomes, or test one summary of "
+                "them, as in Univariate(PrincipalComponent(columns))."
+            )
         if SIGNS[self.alternative] and self.level >= 0.5:
             raise ValueError(f"A one-sided test needs a level below 0.5; got {self.level}.")
 

@@ -180,6 +180,7 @@ class HotellingTest:
         The scores that vary within some set.
     covariance : ndarray
         Theirs, under randomization.
+    rank : int
     suspects : tuple
         The directions that may be sparse, each with its score's own test.
     """
@@ -188,6 +189,7 @@ class HotellingTest:
     level: float
     columns: tuple[BalanceTest, ...]
     covariance: Floats
+    rank: int
     suspects: tuple[tuple[Floats, BalanceTest], ...]
     widened: float = 0.0
 
@@ -206,17 +208,17 @@ class HotellingTest:
         for direction in faint_directions(covariance):
             if hidden := BalanceTest.of(study, name, direction @ rows, level):
                 suspects.append((direction, hidden))
-        return cls(name, level, tests, covariance, tuple(suspects))
+        return cls(name, level, tests, covariance, rank(covariance), tuple(suspects))
 
     @property
     def limit(self) -> float:
         from scipy.special import chdtri
 
-        return max(math.sqrt(chdtri(rank(self.covariance), self.level)), self.widened)
+        return max(math.sqrt(chdtri(self.rank, self.level)), self.widened)
 
     def imposed(self, studentized: bool, under_bias: UnderBias) -> ImposedCone:
         """Forgive each sparse score the margin that it would have in Bonferroni's test."""
-        alone, shared = _critical(self.level / 2), _critical(self.level / 2 / rank(self.covariance))
+        alone, shared = _critical(self.level / 2), _critical(self.level / 2 / self.rank)
         shifts = [
             _margin(reach, shared) * self.covariance @ direction
             for direction, test in self.suspects

@@ -48,6 +48,9 @@ class Cone:
 
     def best(self, moments: Moments) -> Floats:
         """The ``w`` that attains ``D``. It is 0 if no direction has a positive deviate."""
+        if not (self.positive or self.shifts.size):
+            ridge = _RIDGE * np.eye(len(self.rows))
+            return np.linalg.solve(moments.covariance + ridge, moments.excess)
         from scipy.optimize import lsq_linear, nnls
 
         variances, axes = np.linalg.eigh(moments.covariance)
@@ -56,10 +59,8 @@ class Cone:
         excess = whiten @ moments.excess
         if self.positive:
             return nnls(axes.T * roots, excess, maxiter=50 * len(excess))[0]
-        if self.shifts.size:
-            shifts = whiten @ self.shifts
-            excess = excess - shifts @ lsq_linear(shifts, excess, (-1, 1), method="bvls").x
-        return excess @ whiten
+        shifts = whiten @ self.shifts
+        return (excess - shifts @ lsq_linear(shifts, excess, (-1, 1), method="bvls").x) @ whiten
 
     def worst(self, moments: Moments) -> Floats:
         """The best direction; or, if there is none, the score with the largest deviate."""

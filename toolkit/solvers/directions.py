@@ -3,13 +3,15 @@
 A combination of scores is an ordinary score. So a joint balance test, and a joint test of several
 outcomes, each enter an ordinary program along one direction, and any solver's answer to that is a
 valid lower bound. The allocations found so far are then blended into the best that passes the whole
-of every test. That is an upper bound, and its worst directions make the next program.
+of every test, which is an upper bound. `Steering` chooses the next directions or, once it stalls,
+they are the worst at that blend.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import attrs
@@ -24,6 +26,7 @@ from toolkit.program.region import Allocation, Region
 from toolkit.program.statistics import set_variances
 from toolkit.solvers.blends import Criterion, best_blend, importances, largest
 from toolkit.solvers.solver import Solver
+from toolkit.solvers.steering import Steering
 from toolkit.study.designs.moments import Moments
 from toolkit.study.study import Study
 
@@ -46,11 +49,15 @@ class Witness(NamedTuple):
 
 
 class _Bearing(NamedTuple):
-    """A direction in each cone, how much each cone of outcomes counts, and the solver's restart."""
+    """A direction in each cone, and how much each cone of outcomes counts.
+
+    The solver's `restart` and the `strides` of `Steering` go with them to a neighbouring problem.
+    """
 
     directions: list[Floats]
     weights: Floats
     restart: object = None
+    strides: Floats | None = None
 
 
 @attrs.frozen(eq=False)
@@ -73,6 +80,11 @@ class Directions:
     def _has_one_outcome(self) -> bool:
         return len(self.outcomes) == len(self.outcomes[0].rows) == 1
 
+    def _of_cones(self, moments: Sequence[Moments]) -> list[Moments]:
+        """Leave out those of the balance tests of one score."""
+        is_cone = [True] * len(self.outcomes) + [isinstance(t, ImposedCone) for t in self.tests]
+        return list(compress(moments, is_cone))
+
     def first(self) -> tuple[Program, Floats]:
         """The program along the directions that are worst under randomization, and its scores."""
         return self._along(self._first_bearing())
@@ -83,18 +95,25 @@ class Directions:
         """Give the program that proves the bound, its scores and solution, and the worst blend."""
         bearing = restart if isinstance(restart, _Bearing) else self._first_bearing()
         blend, best, lower, idle = _Blend(self), None, -math.inf, 0
+        cones = [*self.outcomes, *(t.cone for t in self.tests if isinstance(t, ImposedCone))]
+        steering = Steering(cones, bearing.strides)
         for done in range(_MOST_ROUNDS):
             program, scores = self._along(bearing)
-            # A solve that stops early gives a poor column, so only the first two may.
-            early = critical if done < 2 else None
+            # A solve that stops early gives a poor column, so only the first may.
+            early = None if done else critical
             solution = solver.solve(program, critical=early, restart=bearing.restart)
             if solution.allocation is None:
                 return program, scores, solution, None
-            helped = blend.add(self._witness(program.region, solution.allocation))
+            witness = self._witness(program.region, solution.allocation)
+            helped = blend.add(witness)
             idle = 0 if helped or solution.lower > lower + 1e-7 else idle + 1
             if best is None or solution.lower > lower:
                 best, lower = (program, scores, solution), solution.lower
-            bearing = blend.bearing(bearing)._replace(restart=solution.restart)
+            if turned := steering.turn(bearing.directions, self._of_cones(witness.moments)):
+                bearing, idle = bearing._replace(directions=turned), 0
+            else:
+                bearing = blend.bearing(bearing)
+            bearing = bearing._replace(restart=solution.restart, strides=steering.strides)
             if idle >= _PATIENCE or blend.settles(lower, critical, _TOLERANCE):
                 break
         assert best is not None

@@ -40,7 +40,7 @@ class Moments(NamedTuple):
 
     def blend(self, shares: Floats) -> Moments:
         """Average a stack. The blended allocation's own covariance is at least this."""
-        return Moments(shares @ self.excess, (self.covariance.T @ shares).T)
+        return Moments(shares @ self.excess, np.einsum("c,cjk->jk", shares, self.covariance))
 
     @property
     def deviations(self) -> Floats:
