@@ -9,8 +9,9 @@ from toolkit.interfaces.model import SensitivityModel
 from toolkit.interfaces.null import BoundNull
 from toolkit.interfaces.parameters import vary
 from toolkit.nulls.weak.paired_program import margin
+from toolkit.nulls.weak.region import WeakRegion
 from toolkit.nulls.weak.weak_null import Weighted
-from toolkit.nulls.weak.weights import WeakRegion, WeightBox
+from toolkit.nulls.weak.weights import WeightBox
 from toolkit.program.program import Program
 from toolkit.references.rule import Tail
 from toolkit.references.sided_test import SidedTest
@@ -50,7 +51,9 @@ class ByProgram(Weighted):
 
     def weights(self, model: SensitivityModel, scores: Floats) -> WeightBox:
         self.study.require_matched('method="program"', 'Use method="weighted".', pairs=True)
-        return WeightBox(self.study, model, scores, self.shares)
+        box = WeightBox(self.study, model, scores, self.shares)
+        box.source = self
+        return box
 
     def tail(self, box: WeakRegion, program: Program) -> Tail:
         assert isinstance(box, WeightBox)
@@ -60,6 +63,6 @@ class ByProgram(Weighted):
         return StudentizedReference(max(box.skewness - margin(box, program), 0.0)).probability
 
     def guards(self, test: SidedTest) -> Sequence[BoundNull]:
-        if self.null.unseen(self.study) is None:
+        if self.unseen is None:
             return super().guards(test)
         return [vary(self.null, method="weighted").bind(self.study, self.alternative)]

@@ -10,7 +10,7 @@ from toolkit.errors import UnsupportedError
 from toolkit.interfaces.descriptions import model_at_extreme
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.nulls.weak.arms import Arms, Form
-from toolkit.nulls.weak.weights import WeakRegion
+from toolkit.nulls.weak.region import WeakRegion
 from toolkit.program.region import Allocation
 from toolkit.study.designs.moments import Moments
 from toolkit.study.designs.two_arms import independent_chances
@@ -61,22 +61,30 @@ class StrataTerms(WeakRegion):
         self._growth[arms.order] = inverse_chances.sum(axis=0) / self._at_random[arms.order]
 
         term, variance, f = self._outcome(shares)
-        phantom = np.array(unseen) * (shares * study.sets.max(inverse_chances.max(axis=0))).max()
-        norm = math.sqrt(arms.value(variance, f).sum() + np.abs(phantom).max() ** 2) or 1.0
+        largest = shares * study.sets.max(inverse_chances.max(axis=0))
+        norm = self.add_phantom(unseen, largest, max(arms.value(variance, f).sum(), 0.0))
         self._term, self._variance = arms.scaled(term, 1 / norm), arms.scaled(variance, norm**-2)
-        self._phantom = phantom / norm
-        self._balance = scores[1:] / np.sqrt(self._squares(scores[1:]) @ self._growth)[:, None]
-        self._ordered = self._balance[:, arms.order]
+        bounds = scores[1:] ** 2 @ (self.unit_variances * self.growth)
+        self.balance = scores[1:] / np.sqrt(bounds)[:, None]
+        self._ordered = self.balance[:, arms.order]
+
+    @property
+    def side(self) -> float:
+        return self._side
+
+    @property
+    def growth(self) -> Floats:
+        return self._growth
 
     @cached_property
     def _at_random(self) -> Floats:
         n, m = self.study.sets.sizes, self.study.treated_counts
         return (n * n / (m * (n - m)))[self.study.sets.index]
 
-    def _squares(self, rows: Floats) -> Floats:
-        """What each unit adds to the variance of a row's total of terms, without bias."""
+    @cached_property
+    def unit_variances(self) -> Floats:
         sizes = self.study.sets.sizes[self.study.sets.index]
-        return rows**2 * self._at_random * sizes / (sizes - 1)
+        return self._at_random * sizes / (sizes - 1)
 
     def _outcome(self, shares: Floats) -> tuple[Form, Form, Floats]:
         """The outcome's term and variance, made for the side that the data favour."""
@@ -91,15 +99,15 @@ class StrataTerms(WeakRegion):
         if y[self._large[self.study.sets.index]].any():
             k, f = _best_offset(arms, side * y, shares * self._large)
             own = arms.linearised_variance(side * y, k, f)
-            floor = _LEAST_VARIANCE * self.study.sets.sum(self._squares(y))
+            floor = _LEAST_VARIANCE * self.study.sets.sum(y**2 * self.unit_variances)
             variance = variance.plus(arms.scaled(own._replace(constant=floor), self._large))
         return arms.term(y, side * k), variance, f
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
-        arms, (low, high) = self._arms, self._phantom
+        arms, (low, high) = self._arms, self.phantom
         form = arms.scaled(self._term, a[0]).plus(arms.scaled(self._variance, -b[0]))
         if a[1:].any():
-            form = form.plus(arms.term(a[1:] @ self._balance, np.zeros(len(arms.m))))
+            form = form.plus(arms.term(a[1:] @ self.balance, np.zeros(len(arms.m))))
         f, unseen = arms.least(form), low if a[0] >= b[0] * (low + high) else high
         weights, variance = arms.weights(f), np.ones(len(a))
         variance[0] = max(arms.value(self._variance, f).sum(), 0.0) + unseen**2
@@ -115,29 +123,15 @@ class StrataTerms(WeakRegion):
         return independent_chances(self.study.sets, self.study.treated_counts, log_odds)
 
     def joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
-        excess = rows[:, self._arms.order] @ point[: len(study)]
-        covariance = (rows * self._squares(np.ones(len(study))) * self._growth) @ rows.T
-        # A margin is in units of the scores' average growth.
-        unit = np.mean(np.diag(covariance) / np.sqrt(self._squares(rows).sum(axis=1)))
-        return Moments(excess / unit, covariance / unit**2)
+        return self.bounded_moments(rows[:, self._arms.order] @ point[: len(study)], rows)
 
-    def absorb_margins(self, limits: Floats, margins: Floats) -> Floats:
-        """A margin must grow with the weights, as a term's range does."""
-        shares = np.divide(margins, limits, out=np.zeros(len(limits)), where=margins > 0)
-        growth = 1 / np.sqrt(self._squares(self._balance).sum(axis=1))
-        self._balance = self._balance / (1 - shares + shares * growth)[:, None]
-        self._ordered = self._balance[:, self._arms.order]
-        return np.zeros(len(margins))
+    def fix_variance(self, k: int, scale: float) -> None:
+        self.balance[k] /= scale
+        self._ordered[k] /= scale
 
-    def drop_unseen(self) -> None:
-        self._phantom = np.zeros(2)
-
-    def events(self, two_sided: bool) -> float:
-        sign = self._side if two_sided else 1.0
-        if not (adverse := self._phantom[int(sign < 0)]):
-            return math.inf
-        a = sign * np.eye(1, 1 + len(self._balance))[0]
-        return self.support(a, 0 * a, 0.0)[0].variance[0] / adverse**2
+    def variance_at_least_excess(self, sign: float) -> float:
+        a = sign * np.eye(1, 1 + len(self.balance))[0]
+        return self.support(a, 0 * a, 0.0)[0].variance[0]
 
     @cached_property
     def skewness(self) -> float:

@@ -19,8 +19,9 @@ from toolkit.interfaces.null import BoundNull, NullHypothesis
 from toolkit.nulls.dose import dose_allowance
 from toolkit.nulls.weak.bounds import outcome_bounds
 from toolkit.nulls.weak.clusters import arm_differences, levelled_totals
+from toolkit.nulls.weak.region import WeakRegion
 from toolkit.nulls.weak.strata import StrataTerms, is_large
-from toolkit.nulls.weak.weights import WeakRegion, WeightBox
+from toolkit.nulls.weak.weights import WeightBox
 from toolkit.program.program import Program
 from toolkit.program.region import Region
 from toolkit.program.statistics import cumulants_of, one_per_unit, standardize
@@ -126,7 +127,10 @@ class WeakNull(NullHypothesis):
         box = program.region
         if not isinstance(box, WeakRegion):
             raise PluginError(f"{type(self).__name__} has a region of its own, so it needs a tail.")
-        return self._method(box.members or box.study).tail(box, program)
+        bound = box.source
+        if bound is None or bound.null is not self:
+            bound = self._method(bound.study if bound else box.study)
+        return bound.tail(box, program)
 
     @property
     def jointly_normal(self) -> bool:
@@ -141,8 +145,7 @@ class WeakNull(NullHypothesis):
 class Weighted(BoundNull):
     """The default test of a weak null, which weights each set by the inverse of its chance.
 
-    An analysis reaches `weights` and `tail` through the null's `region` and `tail`, so that a
-    subclass of the null can still override those.
+    A subclass of the null can override its `region` and `tail`, which lead to `weights` and `tail`.
     """
 
     reference: Reference = attrs.field(kw_only=True)
@@ -172,6 +175,10 @@ class Weighted(BoundNull):
             left = clusters.to_units(levelled_totals(study, left))
         return left * self.shares[study.sets.index]
 
+    @cached_property
+    def unseen(self) -> tuple[float, float] | None:
+        return checked_unseen(self.null, self.study)
+
     def scores(self, model: SensitivityModel, side: int) -> Floats:
         return side * self.adjusted[None]
 
@@ -180,13 +187,13 @@ class Weighted(BoundNull):
         study, shares, ends = assigned(self.study), self.shares, (0.0, 0.0)
         if clusters := self.study.clusters:  # The unseen set's clusters may be of the largest size.
             shares = shares * study.sets.max(clusters.sizes)
-        if scores[0].any() and (unseen := checked_unseen(self.null, self.study)) is not None:
+        if scores[0].any() and (unseen := self.unseen) is not None:
             raw = study.sets.centre(totalled(self.study, self.adjusted))
             scale = float((scores[0] @ scores[0]) / (scores[0] @ raw))
             ends = scale * min(unseen[0], 0.0), scale * max(unseen[1], 0.0)
         kind = WeightBox if study.is_matched.all() else StrataTerms
         region = kind(study, model, scores, shares, (min(ends), max(ends)))
-        region.members = self.study
+        region.source = self
         return region
 
     def tail(self, box: WeakRegion, program: Program) -> Tail:
@@ -195,7 +202,11 @@ class Weighted(BoundNull):
         return StudentizedReference(box.skewness, box.events(program.two_sided)).probability
 
     def region(self, model: SensitivityModel, scores: Floats) -> Region:
-        if self.study.clusters:  # The null reads the units, and shows the model their clusters.
+        region: Region
+        if type(self.null).region is WeakNull.region:  # That would only bind the null again.
+            self.study_for(model)
+            region = self.weights(model, scores)
+        elif self.study.clusters:  # The null reads the units, and shows the model their clusters.
             self.study_for(model)
             region = self.null.region(self.study, model, scores)
         else:
@@ -207,7 +218,7 @@ class Weighted(BoundNull):
     def guards(self, test: SidedTest) -> Sequence[BoundNull]:
         own = self.null.guard(self.study)
         guards = [] if own is None else [own.bind(self.study, self.alternative)]
-        is_open = self.correction == "corrected" and self.null.unseen(self.study) is None
+        is_open = self.correction == "corrected" and self.unseen is None
         if is_open and test.doubt_under_bias():
             guards.append(_SameEffectOnAll(self).bind(self.study, self.alternative))
         return guards

@@ -1,7 +1,5 @@
 """The region of the weak null in matched sets: inverse-probability weights in a box."""
 
-import math
-from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
@@ -11,32 +9,10 @@ import numpy as np
 from toolkit.arrays import Floats
 from toolkit.errors import PluginError
 from toolkit.interfaces.model import SensitivityModel
-from toolkit.program.region import Allocation, Formulation, Region
+from toolkit.nulls.weak.region import WeakRegion
+from toolkit.program.region import Allocation, Formulation
 from toolkit.study.designs.moments import Moments
 from toolkit.study.study import Study
-
-
-class WeakRegion(Region):
-    """What the weak null's reference asks of a region."""
-
-    study: Study
-    members: Study | None = None  # The study of the units, if those of `study` may be clusters.
-
-    @property
-    @abstractmethod
-    def skewness(self) -> float:
-        """An allowance for how negative the skewness of the outcome's excess can be."""
-
-    @abstractmethod
-    def events(self, two_sided: bool) -> float:
-        """How many of the phantom's adverse terms the variance is worth; infinite if it has none.
-
-        It is taken where the excess is least, so that no constraint can change it.
-        """
-
-    @abstractmethod
-    def drop_unseen(self) -> None:
-        """Take the phantom set out again, as a point estimate does."""
 
 
 class WeightBox(WeakRegion):
@@ -74,14 +50,14 @@ class WeightBox(WeakRegion):
         possible = self._possible_terms(scores)
         x = possible[:, study.singled_out]
         x[np.abs(x) <= 1e-13 * study.sets.max(np.abs(possible))] = 0.0
-        phantom = np.array(unseen) * (shares / least).max()
         norms = np.linalg.norm(x * np.sqrt(self.low * self.high), axis=1, keepdims=True)
-        norms[0] = np.hypot(norms[0], np.abs(phantom).max())
+        norms[0] = self.add_phantom(unseen, shares / least, norms[0, 0] ** 2)
         norms[norms == 0] = 1.0
-        self.x, self._possible = x / norms, possible / norms
+        self.x, self._possible = x / norms, possible[0] / norms[0]
+        self.balance = scores[1:] / norms[1:]
 
-        self._lows = np.append(self.low, phantom[0] / norms[0])
-        self._highs = np.append(self.high, phantom[1] / norms[0])
+        self._lows = np.append(self.low, self.phantom[0])
+        self._highs = np.append(self.high, self.phantom[1])
         self._terms = np.column_stack([self.x, np.eye(len(x), 1)])
         self._slopes = self._terms**2 * (self._lows + self._highs)
         self._offsets = self._terms**2 @ (self._lows * self._highs)
@@ -92,46 +68,34 @@ class WeightBox(WeakRegion):
         return scores * (sets.sizes**2 / (sets.sizes - 1))[sets.index] * self.study.signs
 
     def joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
-        possible, w = self._possible_terms(rows), point[: len(self.low)]
-        x = possible[:, study.singled_out]
-        if not sparse:
-            return Moments(x @ w, (x * ((self.low + self.high) * w - self.low * self.high)) @ x.T)
-        # As in `_use_design_variance`, and in units of the scores' average growth.
-        shares = 1 / study.sets.sizes[study.sets.index]
-        covariance = (possible * shares * self._unit_highs) @ possible.T
-        growth = np.mean(np.diag(covariance) / np.sqrt(possible**2 @ shares))
-        return Moments(x @ w / growth, covariance / growth**2)
-
-    def absorb_margins(self, limits: Floats, margins: Floats) -> Floats:
-        for k in np.flatnonzero(margins).tolist():
-            self._use_design_variance(k + 1, margins[k] / limits[k])
-        return np.zeros(len(margins))
+        x, w = self._possible_terms(rows)[:, study.singled_out], point[: len(self.low)]
+        if sparse:
+            return self.bounded_moments(x @ w, rows)
+        return Moments(x @ w, (x * ((self.low + self.high) * w - self.low * self.high)) @ x.T)
 
     def drop_unseen(self) -> None:
-        self._offsets[0] -= self._lows[-1] * self._highs[-1]
+        self._offsets[0] -= self.phantom.prod()
         self._lows[-1] = self._highs[-1] = self._slopes[0, -1] = 0.0
+        super().drop_unseen()
 
-    def events(self, two_sided: bool) -> float:
-        sign = -1 if two_sided and self.least_excess(-1).excess[0] < 0 else 1
-        adverse = self._lows[-1] if sign > 0 else self._highs[-1]
-        return self.least_excess(sign).variance[0] / adverse**2 if adverse else math.inf
+    @property
+    def side(self) -> float:
+        return -1.0 if self.least_excess(-1).excess[0] < 0 else 1.0
 
-    def _use_design_variance(self, k: int, share: float) -> None:
-        """Give statistic `k` a variance that does not vanish when no carrier is singled out.
+    def variance_at_least_excess(self, sign: float) -> float:
+        return self.least_excess(sign).variance[0]
 
-        Every value of a balance score is known, so its variance is ``sum x^2 w / n`` over all
-        units, here at the largest weights. `share` of its test's limit is a margin, which must
-        grow with the weights as a term's range does.
-        """
-        sets, highs = self.study.sets, self._unit_highs
-        squares = self._possible[k] ** 2 / sets.sizes[sets.index]
-        deviation = np.sqrt(squares @ highs)
-        growth = (squares @ highs) / np.sqrt(squares.sum())
-        self._terms[k] /= (1 - share) * deviation + share * growth
-        self._slopes[k], self._offsets[k] = 0.0, -1.0
+    def fix_variance(self, k: int, scale: float) -> None:
+        self._terms[k + 1] /= scale
+        self._slopes[k + 1], self._offsets[k + 1] = 0.0, -1.0
 
     @cached_property
-    def _unit_highs(self) -> Floats:
+    def unit_variances(self) -> Floats:
+        sizes = self.study.sets.sizes.astype(float)
+        return (sizes**3 / (sizes - 1) ** 2)[self.study.sets.index]
+
+    @cached_property
+    def growth(self) -> Floats:
         """Each unit's largest weight had it been singled out, found by moving the treatments on."""
         study, sets = self.study, self.study.sets
         starts, sizes = sets.edges[sets.index], sets.sizes[sets.index]
@@ -207,8 +171,8 @@ class WeightBox(WeakRegion):
         # The norm of x makes the variance, sum x^2 low high, equal to 1.
         from_bias = size**3 @ (product * (self.high - self.low))
         shares = 1 / self.study.sets.sizes[self.study.sets.index]
-        spread = self._possible[0] ** 2 @ shares
-        from_design = abs(self._possible[0] ** 3 @ shares) / spread**1.5 if spread else 0.0
+        spread = self._possible**2 @ shares
+        from_design = abs(self._possible**3 @ shares) / spread**1.5 if spread else 0.0
         return float(from_bias + from_design + 2 / np.sqrt(len(size)))
 
 
