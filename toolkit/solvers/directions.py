@@ -3,15 +3,14 @@
 A combination of scores is an ordinary score. So a joint balance test, and a joint test of several
 outcomes, each enter an ordinary program along one direction, and any solver's answer to that is a
 valid lower bound. The allocations found so far are then blended into the best that passes the whole
-of every test, which is an upper bound. `Steering` chooses the next directions or, once it stalls,
-they are the worst at that blend.
+of every test, which is an upper bound. The worst directions at that blend make the next program,
+unless there is one outcome and `Steering` has better ones.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import compress
 from typing import NamedTuple
 
 import attrs
@@ -80,11 +79,6 @@ class Directions:
     def _has_one_outcome(self) -> bool:
         return len(self.outcomes) == len(self.outcomes[0].rows) == 1
 
-    def _of_cones(self, moments: Sequence[Moments]) -> list[Moments]:
-        """Leave out those of the balance tests of one score."""
-        is_cone = [True] * len(self.outcomes) + [isinstance(t, ImposedCone) for t in self.tests]
-        return list(compress(moments, is_cone))
-
     def first(self) -> tuple[Program, Floats]:
         """The program along the directions that are worst under randomization, and its scores."""
         return self._along(self._first_bearing())
@@ -95,7 +89,9 @@ class Directions:
         """Give the program that proves the bound, its scores and solution, and the worst blend."""
         bearing = restart if isinstance(restart, _Bearing) else self._first_bearing()
         blend, best, lower, idle = _Blend(self), None, -math.inf, 0
-        cones = [*self.outcomes, *(t.cone for t in self.tests if isinstance(t, ImposedCone))]
+        # The directions of several outcomes come from the blend, and the tests' must match them.
+        joint = [k for k, test in enumerate(self.tests, start=1) if isinstance(test, ImposedCone)]
+        cones = [t.cone for t in self.tests if isinstance(t, ImposedCone) and self._has_one_outcome]
         steering = Steering(cones, bearing.strides)
         for done in range(_MOST_ROUNDS):
             program, scores = self._along(bearing)
@@ -109,8 +105,9 @@ class Directions:
             idle = 0 if helped or solution.lower > lower + 1e-7 else idle + 1
             if best is None or solution.lower > lower:
                 best, lower = (program, scores, solution), solution.lower
-            if turned := steering.turn(bearing.directions, self._of_cones(witness.moments)):
-                bearing, idle = bearing._replace(directions=turned), 0
+            moments = [witness.moments[k] for k in joint]
+            if cones and (turned := steering.turn(bearing.directions[1:], moments)):
+                bearing, idle = bearing._replace(directions=[bearing.directions[0], *turned]), 0
             else:
                 bearing = blend.bearing(bearing)
             bearing = bearing._replace(restart=solution.restart, strides=steering.strides)

@@ -1,4 +1,4 @@
-"""Turning each cone's direction towards the one that is worst at its own allocation.
+"""Turning each joint balance test's direction towards the one that is worst at its own allocation.
 
 To take that worst direction outright would overshoot, since the next allocation dodges it. In a
 large study it dodges about equally in every direction, so one stride a cone, found by the secant
@@ -32,8 +32,6 @@ class Steering:
             return None
         turned, error = list(directions), 0.0
         for k, (cone, at) in enumerate(zip(self._cones, moments, strict=True)):
-            if len(cone.rows) == 1:
-                continue
             now, worst = (_unit(w, at.covariance) for w in (directions[k], cone.best(at)))
             if not worst.any():  # Nothing is amiss.
                 continue
