@@ -11,6 +11,11 @@ _FLOAT_DIGITS = Context(prec=13)  # Later digits are the noise of arithmetic, as
 class Figure(str):
     """Numbers that are already text. A table aligns them to the right, and LaTeX typesets them."""
 
+    @property
+    def value(self) -> float:
+        """The number that a lone figure shows."""
+        return float(self.replace(",", "") or "nan")
+
 
 def fixed(value: float, decimals: int, direction: str = NEAREST) -> Figure:
     """Round to so many decimals, which are negative for tens, hundreds and so on."""

@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from toolkit.markup import Cells, Html, Latex, Markdown, Markup, Plain, one_line
 from toolkit.rounding import (
@@ -85,7 +86,7 @@ def readable(rows: Sequence[Row], style: Callable[[str], Style] = style_of) -> C
 
 
 def _cell(value: Any, style: Style) -> str:
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral):
         return Figure(f"{value:,}")
@@ -121,7 +122,7 @@ def _shown(frame: Any, style: Callable[[str], Style]) -> Any:
 
     def cell(value: Any, direction: str) -> Any:
         if isinstance(value, float) and math.isfinite(value) and direction != NEAREST:
-            return float(fixed(value, decimals_for(value, 4), direction).replace(",", ""))
+            return fixed(value, decimals_for(value, 4), direction).value
         return one_line(value) if isinstance(value, str) else value
 
     return frame.apply(lambda column: column.map(partial(cell, direction=style(column.name)[1])))

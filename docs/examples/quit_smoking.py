@@ -52,7 +52,7 @@ null = SharpNull(
 )
 analysis = Analysis(study, CovariateAdaptive(1, "e"), null=null)
 benchmarks = gamma_benchmarks(frame, "quit", [*covariates, ["age", "years"]])
-report = analysis.report([1, 2], benchmarks=benchmarks)
+report = analysis.report([1, 2, 3], benchmarks=benchmarks)
 report.plot().figure.savefig("quit-smoking.png", dpi=110)
 Path("quit-smoking.tex").write_text(report.to_latex())
 print(report)

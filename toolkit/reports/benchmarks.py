@@ -13,7 +13,7 @@ from toolkit.reading.columns.table import Table
 from toolkit.reading.selection import read_treatment
 from toolkit.reports.narrative import listed, parameter_figure
 from toolkit.reports.omitted_bias import OddsModel, pieces
-from toolkit.rounding import UP, fixed
+from toolkit.rounding import UP, Figure, fixed
 from toolkit.study.study import Study
 from toolkit.tables import Style, Tabular, style_of
 from toolkit.validators import as_names
@@ -46,7 +46,9 @@ class Benchmarks(Tabular):
 
     def in_words(self, value: float) -> list[str]:
         """Compare the benchmarks with a sensitivity value, and say what they are."""
-        larger = [row["covariate"] for row in self if not row["gamma"] < value]
+        # The rounded figures are compared, so that the words agree with the table.
+        least = parameter_figure(value).value
+        larger = [row["covariate"] for row in self if _figure(row["gamma"]).value >= least]
         if math.isnan(value):
             verdict = "There is no sensitivity value to compare with the benchmarks."
         elif not larger:
@@ -72,7 +74,11 @@ class Benchmarks(Tabular):
     def _style(self, column: str) -> Style:
         if column not in _HEADINGS:
             return style_of(column)
-        return Style(_HEADINGS[column], UP, lambda x: fixed(x, 2 if x < 10 else int(x < 100), UP))
+        return Style(_HEADINGS[column], UP, _figure)
+
+
+def _figure(gamma: float) -> Figure:
+    return fixed(gamma, 2 if gamma < 10 else int(gamma < 100), UP)
 
 
 def gamma_benchmarks(
@@ -126,8 +132,8 @@ def gamma_benchmarks(
     >>> table = gamma_benchmarks({"z": z, "sex": sex, "height": height}, "z", ["sex", "height"])
     >>> table.to_frame().round(1)
       covariate  gamma  by_chance
-    0       sex    3.0        1.1
-    1    height    1.1        1.1
+    0       sex    3.1        1.1
+    1    height    1.0        1.1
     """
     table = Table.read(frame)
     groups = [as_names(g if isinstance(g, list | tuple) else [g]) for g in as_names(covariates)]

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from toolkit.inference.evaluation import evaluate
 from toolkit.inference.result import as_row
 from toolkit.inference.tester import Tester
@@ -40,7 +42,8 @@ class Grid(NamedTuple):
 
 
 def as_list(values: float | Iterable[float]) -> list[float]:
-    return list(values) if isinstance(values, Iterable) else [values]
+    listed = values if isinstance(values, Iterable) else [values]
+    return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
 def curve_rows(

@@ -6,13 +6,14 @@ from collections.abc import Iterable
 import attrs
 
 from toolkit.inference.result import ConstraintResult
+from toolkit.interfaces.parameters import declared
 from toolkit.program.program import Status
 from toolkit.reports.findings import Findings
 from toolkit.reports.plan import Plan
 from toolkit.reports.ranges import decimals_of, estimates_figure, set_figure
-from toolkit.rounding import DOWN, UP, decimals_for, fixed, pvalue_figure, significant
+from toolkit.rounding import DOWN, UP, Figure, decimals_for, fixed, pvalue_figure, significant
 from toolkit.study.study import Study
-from toolkit.tables import Row, Summary, as_given
+from toolkit.tables import Row, Summary
 
 _AFTER_MATCHING = (
     "Balance tests assume independent sets, and a matcher that saw the treatments breaks that. So "
@@ -60,7 +61,7 @@ def summarize(plan: Plan, found: Findings, plain: Findings | None) -> Summary:
     paragraphs = [
         _verdict(found, plan.alpha),
         *_effects(found, plan),
-        meaning(found, plan.alpha, plan.null.study),
+        meaning(found, plan),
         *on_balance(plan),
         *(f"Approximation: {note}" for note in dict.fromkeys(notes)),
     ]
@@ -113,16 +114,13 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def parameter_figure(value: float, direction: str = DOWN) -> str:
+def parameter_figure(value: float, direction: str = DOWN) -> Figure:
     """Round what a search found, keeping it apart from a gamma of 1."""
     if float(value).is_integer():
-        return as_given(value)
-    is_near_one = 1 < value < 1.01
-    return fixed(
-        value,
-        decimals_for(value - 1, 1) if is_near_one else max(decimals_for(value, 3), 0),
-        direction,
-    )
+        return fixed(value, 0)
+    if 1 < value < 1.01:
+        return fixed(value, decimals_for(value - 1, 1), direction)
+    return significant(value, 3, direction)
 
 
 def _verdict(found: Findings, alpha: float) -> str:
@@ -160,7 +158,15 @@ def _described(test: ConstraintResult) -> str:
     return f"{test.name}, mainly along {' '.join(terms[:5])} (in standard units)"
 
 
-def meaning(found: Findings, alpha: float, study: Study) -> str:
+def meaning(found: Findings, plan: Plan) -> str:
+    """Say what the sensitivity value is, and what it means."""
+    text = _on_value(found, plan.alpha, plan.null.study)
+    if len(declared(plan.model)) > 1 and not math.isnan(found.value):
+        return f"{text} The model's other parameters stay as given."
+    return text
+
+
+def _on_value(found: Findings, alpha: float, study: Study) -> str:
     value, name = found.value, found.parameter
     if found.obstacle:
         return f"There is no sensitivity value. {found.obstacle}"

@@ -16,7 +16,7 @@ from toolkit.reports.benchmarks import Benchmarks
 from toolkit.reports.curves import parameter_style
 from toolkit.reports.findings import Findings, Point, find
 from toolkit.reports.grids import Grid
-from toolkit.reports.narrative import listed, parameter_figure
+from toolkit.reports.narrative import parameter_figure
 from toolkit.reports.plan import Plan
 from toolkit.reports.ranges import decimals_of, estimates_figure, set_figure
 from toolkit.reports.report_plot import plot_report
@@ -130,7 +130,7 @@ class Report(Document):
 
     def _paragraphs(self) -> Iterator[str]:
         plan, (found, *plain) = self._plan, self._found
-        yield narrative.meaning(found, plan.alpha, plan.null.study)
+        yield narrative.meaning(found, plan)
         for each in plain:
             value = each.value
             shown = "none" if math.isnan(value) else parameter_figure(value)
@@ -151,7 +151,7 @@ class Report(Document):
         names = [[test.name for test in p.result.constraints if test.binding] for p in found.points]
         if not any(names):
             return "No balance constraint binds in the table."
-        tests = listed(dict.fromkeys(name for each in names for name in each))
+        tests = "; ".join(dict.fromkeys(name for each in names for name in each))
         where = caveats.at_values(self._values, found, names)
         return f"The balance of {tests} holds back the constrained worst case{where}."
 
