@@ -42,8 +42,8 @@ def as_given(value: float) -> Figure:
     return Figure(f"{value:,.7g}")
 
 
-def _two_decimals(value: float) -> Figure:
-    return fixed(value, 2)
+def _share(value: float) -> Figure:
+    return fixed(value, 3)
 
 
 _STYLES = {
@@ -53,9 +53,10 @@ _STYLES = {
     **{f"sensitivity{gap}value": Style("Sensitivity value", DOWN) for gap in " _"},
     "low": Style("Lower limit", DOWN),
     "high": Style("Upper limit", UP),
-    **{name: Style(name.title(), figure=_two_decimals) for name in ("deviate", "before", "after")},
+    "deviate": Style("Deviate", figure=partial(fixed, decimals=2)),
+    **{name: Style(name.title(), figure=_share) for name in ("power", "falsified")},
     **{name: Style(name.title(), figure=as_given) for name in ("level", "quantile")},
-    "power_se": Style("Standard error"),
+    "power_se": Style("Standard error", figure=_share),
     "conditional_pvalue": Style(None, UP),
     **{name: Style(None) for name in ("squared_deviate", "gap", "unconstrained_deviate")},
 }

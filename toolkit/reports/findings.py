@@ -12,6 +12,7 @@ from toolkit.errors import (
     UnsupportedError,
     overheard,
     silenced,
+    warn,
 )
 from toolkit.inference.evaluation import evaluate
 from toolkit.inference.result import Interval, Result
@@ -109,7 +110,7 @@ def find(
             result = evaluate(here, model, null)
         is_wanted = with_effects and result.status is not Status.FALSIFIED
         effects = _effects(testers, model, null, 1 - alpha) if is_wanted else Effects()
-        points.append(Point(result, (*heard, *result.notes), effects))
+        points.append(Point(result, (*heard, *_of_all_parts(result)), effects))
     found, model = Findings(points), models[0]
     try:
         name = choose(model, parameter)
@@ -117,10 +118,13 @@ def find(
         if any(point.is_falsified for point in points):
             residual = residual_sensitivity_value(_fresh(testers), model, null, name)
             found = attrs.evolve(found, residual=residual)
-        with overheard() as heard:
-            value = sensitivity_value([*map(attrs.evolve, here)], model, null, alpha, name)
+        with silenced(ApproximationWarning), overheard() as heard:
+            value = sensitivity_value(_fresh(testers), model, null, alpha, name)
     except (UnsupportedError, LevelError) as error:
         return attrs.evolve(found, obstacle=str(error))
+    for message in heard:
+        if not any(message in point.notes for point in points):
+            warn(message, ApproximationWarning)
     if math.isfinite(value):
         heard += _notes(testers, vary(model, **{name: value}), null)
         heard += [_SCANNED.format(name)] * null.is_aimed
@@ -174,9 +178,13 @@ def _at_ends(
 def _notes(testers: Sequence[Tester], model: SensitivityModel, null: BoundNull) -> tuple[str, ...]:
     """A search stops each solve early, so a whole one can fail where the search did not."""
     try:
-        return evaluate([tester.quiet() for tester in testers], model, null).notes
+        return _of_all_parts(evaluate([tester.quiet() for tester in testers], model, null))
     except SolverError as error:
         return (f"A whole test failed, so its approximations are not known. {error}",)
+
+
+def _of_all_parts(result: Result) -> tuple[str, ...]:
+    return tuple(note for part in (result, *result.parts) for note in part.notes)
 
 
 def _fresh(testers: Sequence[Tester]) -> list[Tester]:

@@ -179,8 +179,8 @@ def _on_value(found: Findings, alpha: float, study: Study) -> str:
         return f"The sensitivity value is infinite: the null is rejected however large {name} is."
     shown = parameter_figure(value)
     text = (
-        f"The sensitivity value is {shown}: to explain the finding away, hidden bias would "
-        f"have to exceed {name} = {shown}."
+        f"The sensitivity value is {shown}: to explain the finding away at level {alpha:g}, "
+        f"hidden bias would have to exceed {name} = {shown}."
     )
     if study.clusters:
         text += " It is a bias in the assignment of whole clusters."

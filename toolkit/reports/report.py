@@ -64,9 +64,7 @@ class Report(Document):
         constraint, columns that start with ``unconstrained_`` give the conventional analysis.
         """
         name = self._found[0].parameter
-        rows: list[dict[str, Any]] = [{name: float(value)} for value in self._values if name] or [
-            {}
-        ]
+        rows: list[dict[Any, Any]] = [{name: float(value)} for value in self._values] or [{}]
         for prefix, found in zip(("", "unconstrained_"), self._found, strict=False):
             for row, point in zip(rows, found.points, strict=True):
                 cells = _numbers(point) | {"sensitivity_value": float(found.value)}
@@ -132,8 +130,7 @@ class Report(Document):
         plan, (found, *plain) = self._plan, self._found
         yield narrative.meaning(found, plan)
         for each in plain:
-            value = each.value
-            shown = "none" if math.isnan(value) else parameter_figure(value)
+            shown = parameter_figure(each.value).replace("inf", "infinite") or "undefined"
             yield (
                 "The conventional analysis uses all the sets and no constraint. Its sensitivity "
                 f"value is {shown}. {self._binding()}"
