@@ -50,7 +50,7 @@ class Cone:
         """The ``w`` that attains ``D``. It is 0 if no direction has a positive deviate."""
         if not (self.positive or self.shifts.size):
             ridge = _RIDGE * np.eye(len(self.rows))
-            return np.linalg.solve(moments.covariance + ridge, moments.excess)
+            return np.linalg.solve(moments.covariance + ridge, moments.excess).astype(float)
         from scipy.optimize import lsq_linear, nnls
 
         variances, axes = np.linalg.eigh(moments.covariance)

@@ -43,12 +43,12 @@ class Steering:
                     stride = seen / (change @ at.covariance @ change)
                     self.strides[k] = np.clip(stride, self.strides[k] / 5, 1.0)
             self._previous[k], turned[k] = (now, way), now + self.strides[k] * way
-            error += way @ at.covariance @ way
+            error += float(way @ at.covariance @ way)
         self._patience -= not 0 < error < self._least / 2
         self._least = min(self._least, error)
         return turned if error and self._patience >= 0 else None
 
 
 def _unit(direction: Floats, covariance: Floats) -> Floats:
-    size = math.sqrt(max(direction @ covariance @ direction, 0.0))
+    size = math.sqrt(max(float(direction @ covariance @ direction), 0.0))
     return direction / size if size > 1e-6 else 0 * direction
