@@ -77,16 +77,12 @@ class BiasQuantile(SensitivityModel):
         return [*ratios, kept <= p, cp.sum(p - kept) <= self.unbounded]
 
     def oracle(self, weights: Floats, study: Study) -> Floats:
+        from toolkit_models.kernels.freeing import free, gains_if_freed
+
         sets, kept = study.sets, Rosenbaum(self.gamma).oracle(weights, study)
-        best = np.full(len(sets), -np.inf)
-        np.maximum.at(best, sets.index, weights)
-        shortfall = best[sets.index] - weights
-        gains = np.bincount(sets.index, kept * shortfall)
-        freed = np.zeros(len(sets), dtype=bool)
-        freed[np.argpartition(-gains, min(self.unbounded, len(sets) - 1))[: self.unbounded]] = True
-        tops = freed[sets.index] & (shortfall == 0)
-        kept[freed[sets.index]] = 0.0
-        kept[tops] = 1 / np.bincount(sets.index[tops])[sets.index[tops]]
+        weights, count = np.array(weights, dtype=float), min(self.unbounded, len(sets))
+        gains = gains_if_freed(weights, sets.edges, kept)
+        free(weights, sets.edges, np.argpartition(-gains, min(count, len(sets) - 1))[:count], kept)
         return kept
 
     def probability_range(self, study: Study) -> tuple[Floats, Floats]:

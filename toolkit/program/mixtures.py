@@ -67,7 +67,7 @@ class Mixtures:
     def optimize(self, a: Floats, b: Floats) -> None:
         if (n := len(self)) > 1:
             gains = a @ self._totals[:, :n] + b @ self._squares[:, :n]
-            costs = np.tensordot(b, self._products[:, :n, :n], 1)
+            costs = np.einsum("k,kij->ij", b, self._products[:, :n, :n])
             self._shares = _best_shares(gains, costs, self._shares)
 
 
