@@ -17,7 +17,7 @@ from toolkit import Analysis, EffectQuantile, NeymanNull, SharpNull, compilation
 from toolkit.errors import PACKAGES
 from toolkit.interpretation import family
 from toolkit.scores import Targeted
-from toolkit_balance import Univariate
+from toolkit_balance import Bonferroni, Univariate
 
 
 def analyses():
@@ -25,13 +25,15 @@ def analyses():
         return study_of(frame.assign(e=0.5 + frame.x.clip(-2, 2) / 10))
 
     pairs, sets = study(matched_frame(30, largest=2)), study(matched_frame(20))
-    strata, large = study(strata_frame(5)), study(frame_of([50], [12]))
+    strata, large = study(strata_frame(5)), study(frame_of([201], [4], effect=3))
     # Whole numbers make an accurate tail quick.
     counts = study(strata_frame(4).round({"y": 0}))
     plain, adaptive = models.Rosenbaum(2), models.CovariateAdaptive(1.5, "e")
     odds, normal = models.StratifiedOdds(1.5), partial(SharpNull, tail="normal")
     for data, model, options in [
         (sets, plain, {"balance": Univariate("x")}),
+        (sets, models.Rosenbaum(3), {"balance": Bonferroni(["x", "w"], 0.2), "adjust": False}),
+        (sets, models.BiasQuantile(1.5, 2), {}),
         (sets, adaptive, {"null": normal(scores=Targeted())}),
         (sets, plain, {"null": normal(scores="huber")}),
         (sets, models.Divergence(0.03), {}),
