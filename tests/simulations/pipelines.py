@@ -1,6 +1,6 @@
 """Compare whole analyses, from the raw table to the decision.
 
-python -m tests.simulations.pipelines [compared] [recommended]
+python -m tests.simulations.pipelines [compared] [constrained] [recommended]
 """
 
 import argparse
@@ -20,22 +20,23 @@ from toolkit_balance import Sequential
 from toolkit_models import CovariateAdaptive, StratifiedOdds
 
 # The sets, the chances, the adjustment, and whether there is a constraint.
-RECOMMENDED = ("blocks of 16", "fitted", "flexible", "no")
+RECOMMENDED = ("blocks of 32", "fitted", "flexible", "no")
 COMPARED = [
     ("full match", "equal", "linear", "no"),
     ("full match", "fitted", "flexible", "no"),
     ("pair match", "fitted", "flexible", "no"),
-    ("blocks of 16", "equal", "linear", "no"),
-    ("blocks of 16", "equal", "flexible", "no"),
-    ("blocks of 16", "fitted", "none", "no"),
-    ("blocks of 16", "fitted", "linear", "no"),
+    ("blocks of 32", "equal", "linear", "no"),
+    ("blocks of 32", "equal", "flexible", "no"),
+    ("blocks of 32", "fitted", "none", "no"),
+    ("blocks of 32", "fitted", "linear", "no"),
     ("blocks of 8", "fitted", "flexible", "no"),
+    ("blocks of 16", "fitted", "flexible", "no"),
     RECOMMENDED,
-    ("blocks of 32", "fitted", "flexible", "no"),
+    ("blocks of 64", "fitted", "flexible", "no"),
 ]
-CONSTRAINED = [(*RECOMMENDED[:3], "yes"), ("blocks of 16", "equal", "flexible", "yes")]
+CONSTRAINED = [(*RECOMMENDED[:3], "yes"), ("blocks of 32", "equal", "flexible", "yes")]
 PARTS = {
-    "compared": (COMPARED, 100),
+    "compared": (COMPARED, 200),
     "constrained": (CONSTRAINED, 100),
     "recommended": ([RECOMMENDED], 500),
 }
@@ -65,13 +66,13 @@ def one_run(part, design, run):
     names, rows = list(frame.filter(like="x")), []
     frame["e"] = propensity_scores(frame, "z", names)
     sets = cache(lambda kind: sets_of(frame, names, kind))
+    study = cache(lambda kind, y: Study.from_frame(frame.assign(set=sets(kind)), "z", y, "set"))
     # Units drop out of blocks and pairs, as the warnings say.
     with warnings.catch_warnings(action="ignore", category=ToolkitWarning):
         for kind, *options in PARTS[part][0]:
             row = {"pipeline": ", ".join([kind, *options]), "design": design}
             for name, y, gamma in zip(("size", "power"), ("y", "y1"), DESIGNS[design], strict=True):
-                study = Study.from_frame(frame.assign(set=sets(kind)), "z", y, "set")
-                decision = analysis_of(study, names, gamma, *options).decide()
+                decision = analysis_of(study(kind, y), names, gamma, *options).decide()
                 row[name] = decision != "retained" if name == "size" else decision == "rejected"
             rows.append(row)
     return rows
