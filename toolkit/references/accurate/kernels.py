@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from toolkit.arrays import Floats, Integers
-from toolkit.compilation import compiled
+from toolkit.compilation import compiled, vectorised
 
 Complexes = NDArray[np.complex128]
 
@@ -154,7 +154,8 @@ def transform(
     phases, turns = np.empty(len(x), np.complex128), np.empty(len(x), np.complex128)
     factors, masses = np.empty(len(drawn), np.complex128), np.empty(len(drawn))
     values, reached = np.zeros(len(weights), np.complex128), np.zeros(len(drawn), np.intp)
-    log_mass, table = 0.0, np.empty((_SMALL + 1, _SMALL + 1), np.complex128)
+    log_mass, sizes = 0.0, counts * q
+    table = np.empty((_SMALL + 1, _SMALL + 1), np.complex128)
     for i in range(len(drawn)):
         for j in range(edges[i], edges[i + 1]):
             phases[j], turns[j] = 1.0, complex(math.cos(spacing * x[j]), math.sin(spacing * x[j]))
@@ -168,13 +169,17 @@ def transform(
             continue
         product = 1 + 0j
         for i in range(len(drawn)):
-            factor = 0j
-            for j in range(edges[i], edges[i + 1]):
-                if reached[i] == k - 1:
-                    phases[j] *= turns[j]
-                elif k:
-                    phases[j] = complex(math.cos(k * spacing * x[j]), math.sin(k * spacing * x[j]))
-                factor += counts[j] * q[j] * phases[j]
+            first, last, factor = edges[i], edges[i + 1], 0j
+            if reached[i] == k - 1 and last - first > _SMALL:
+                factor = _turn(phases[first:last], turns[first:last], sizes[first:last])
+            else:
+                for j in range(first, last):
+                    if reached[i] == k - 1:
+                        phases[j] *= turns[j]
+                    elif k:
+                        angle = k * spacing * x[j]
+                        phases[j] = complex(math.cos(angle), math.sin(angle))
+                    factor += sizes[j] * phases[j]
             if drawn[i] > 1:
                 # The smaller the product is already, the less this factor's digits matter.
                 needed = floor * masses[i] / math.sqrt(product.real**2 + product.imag**2)
@@ -197,6 +202,17 @@ def transform(
                 for j in range(edges[i], edges[i + 1]):
                     shares[j] += q[j] * (others * phases[j]).real
     return values, log_mass
+
+
+@vectorised
+def _turn(phases: Complexes, turns: Complexes, sizes: Floats) -> complex:
+    """Go on to the next frequency in a large set, and give the weighted sum of its phases."""
+    real = imaginary = 0.0
+    for j in range(len(phases)):
+        phases[j] = phase = phases[j] * turns[j]
+        real += sizes[j] * phase.real
+        imaginary += sizes[j] * phase.imag
+    return complex(real, imaginary)
 
 
 @compiled
