@@ -248,7 +248,7 @@ class Analysis:
         first `parameter`, such as gamma.
 
         With scores that are aimed at the model, such as `Targeted`, it is where rejection first
-        ends, sought in steps of 4.4%.
+        ends, sought in steps of 4.4% or, while smooth scores reject by far, in longer ones.
 
         References
         ----------

@@ -154,6 +154,8 @@ class BoundNull:
         By default, that of the null's `tail_method` if it is sharp, and otherwise its `tail`.
     is_aimed : bool
         Whether `scores` depend on the model, or on the side in more than their sign.
+    aims_smoothly : bool
+        Whether such scores change gradually with the model's parameters.
     is_studentized : bool
         Whether the region divides balance statistics by an estimate of their spread.
     dose : str, optional
@@ -184,6 +186,7 @@ class BoundNull:
     alternative: str = "two-sided"
     reference: Reference = attrs.field(kw_only=True)
     is_aimed: bool = attrs.field(default=False, kw_only=True)
+    aims_smoothly: bool = attrs.field(default=False, kw_only=True)
     is_studentized: bool = attrs.field(default=False, kw_only=True)
     dose: str | None = attrs.field(default=None, kw_only=True)
 

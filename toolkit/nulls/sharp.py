@@ -186,7 +186,10 @@ class SharpNull(NullHypothesis):
         study, null = settle_dose(_with_own_outcome(self, study), self, alternative)
         for column, role in _score(self).affected_columns().items():
             study = study.with_affected(column, role)
-        return _Scored(null, study, alternative, is_aimed=_score(self).is_aimed, dose=null.dose)
+        aimed, smoothly = _score(self).is_aimed, _score(self).aims_smoothly
+        return _Scored(
+            null, study, alternative, is_aimed=aimed, aims_smoothly=smoothly, dose=null.dose
+        )
 
 
 class _Scored(BoundNull):

@@ -27,7 +27,7 @@ from toolkit.search.sensitivity import residual_sensitivity_value, sensitivity_v
 
 _SCANNED = (
     "The scores change with the model, so rejection could resume at a larger {}. This is where "
-    "it first ends, sought in steps of 4.4%."
+    "it first ends, as found by a scan."
 )
 
 

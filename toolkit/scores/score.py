@@ -48,6 +48,13 @@ class Score(ABC):
         super().__init_subclass__(**options)
         if replaced_since(cls, "is_aimed", "aim"):
             cls.is_aimed = True
+        if replaced_since(cls, "aims_smoothly", "aim"):
+            cls.aims_smoothly = Score.aims_smoothly  # type: ignore[method-assign]
+
+    @property
+    def aims_smoothly(self) -> bool:
+        """Whether `aim` changes gradually with the model, so that a scan can take longer steps."""
+        return False
 
     @abstractmethod
     def values(self, y: Floats, study: Study) -> Floats:

@@ -14,6 +14,7 @@ from toolkit.errors import UnsupportedError
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.roots import bisect
 from toolkit.scores.aimed import Aimed
+from toolkit.scores.choice import as_score
 from toolkit.scores.set_gammas import set_gammas
 from toolkit.scores.ties import resolution
 from toolkit.study.sets import nth_largest
@@ -84,6 +85,10 @@ class Targeted(Aimed):
     def _check_information(self, attribute: Any, value: Any) -> None:
         wanted = "a positive, finite number"
         validators.check_number(attribute.name, value, lambda x: 0 < x < math.inf, wanted)
+
+    @property
+    def aims_smoothly(self) -> bool:
+        return not as_score(self.base).is_aimed
 
     def aim(self, values: Floats, study: Study, model: SensitivityModel, side: int) -> Floats:
         aimed = super().aim(values, study, model, side)

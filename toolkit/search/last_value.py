@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
 
 from toolkit.interfaces.parameters import Range
 from toolkit.roots import Reading, RootFinder
@@ -15,6 +16,8 @@ _SMALL, _TINY, _FAR = 1e-3, 1e-16, 1e6
 # A scan's trials for each doubling of the distance from the origin, and the doublings that it
 # covers if the parameter begins at the origin.
 _PER_DOUBLING, _DOUBLINGS = 16, 5
+# A smooth margin is not read between trials so many steps apart that hold by so many deviates.
+_STRIDE, _AMPLE = 8, 4.0
 
 Predicate = Callable[[float], bool | Reading]
 
@@ -52,18 +55,34 @@ def last_value(read: Predicate, allowed: Range, digits: float = DIGITS) -> tuple
     return value(inside), value(outside)
 
 
-def first_change(read: Predicate, allowed: Range, digits: float = DIGITS) -> tuple[float, float]:
+def first_change(
+    read: Predicate, allowed: Range, digits: float = DIGITS, is_smooth: bool = False
+) -> tuple[float, float]:
     """Bracket the first failure of a decision that may fail and then hold again.
 
     A scan below the failure that `last_value` finds misses only a stretch narrower than its steps.
     """
+    read = cache(read)
     inside, outside = last_value(read, allowed, digits)
-    previous = allowed.low
-    for trial in [] if math.isnan(inside) else _scan(allowed, inside):
+    previous, trials = allowed.low, [] if math.isnan(inside) else _scan(allowed, inside)
+    for trial in _in_doubt(read, trials) if is_smooth else trials:
         if not read(trial):
             return last_value(read, Range(previous, trial, allowed.integer), digits)
         previous = trial
     return inside, outside
+
+
+def _in_doubt(read: Predicate, trials: list[float]) -> Iterator[float]:
+    """These trials, less those that lie between two which hold with an ample margin."""
+
+    def is_ample(place: int) -> bool:
+        found = place < len(trials) and read(trials[place])
+        return isinstance(found, Reading) and found.holds and found.margin > _AMPLE
+
+    for place, trial in enumerate(trials):
+        before = place - place % _STRIDE
+        if place == before or not (is_ample(before) and is_ample(before + _STRIDE)):
+            yield trial
 
 
 def _last_whole_number(read: Predicate, low: int, far: int, high: float) -> tuple[float, float]:

@@ -35,7 +35,9 @@ def sensitivity_value(
         return any_of([reading(each, alpha) for each in found])
 
     digits = DIGITS if testers[0].decides_cheaply(model, null) else CONIC_DIGITS
-    search = partial(first_change if null.is_aimed else last_value, digits=digits)
+    search = partial(last_value, digits=digits)
+    if null.is_aimed:
+        search = partial(first_change, digits=digits, is_smooth=null.aims_smoothly)
     value = search_parameter(not_retained, model, name, "Sensitivity value", search)[0]
     return value if any(trial <= value for trial in rejected) else math.nan
 

@@ -10,7 +10,7 @@ from tests.designs import matched_frame, study_of
 from toolkit import Analysis, SharpNull
 from toolkit.interfaces.parameters import Range
 from toolkit.roots import Reading
-from toolkit.scores import Mean
+from toolkit.scores import Mean, Targeted
 from toolkit.search.last_value import first_change
 from toolkit_balance import Univariate
 from toolkit_models import (
@@ -72,3 +72,28 @@ def test_a_rejection_beyond_the_first_retention_gives_no_value():
     assert 1 < analysis.residual_sensitivity_value() < 1.8
     assert analysis.decide()
     assert math.isnan(analysis.sensitivity_value())
+
+
+def test_a_smooth_scan_takes_long_steps_only_while_the_margin_is_ample():
+    tried = []
+
+    def holds(x):
+        tried.append(x)
+        margin = min(30 * math.log(100 / x), 20 * abs(math.log(x / 50)) - 0.6)
+        return Reading(margin > 0, margin)
+
+    found = first_change(holds, Range(), is_smooth=True)
+    assert found == approx([50 * math.exp(-0.03)] * 2, rel=1e-5)
+    assert sum(x < 20 for x in tried) < 15
+
+
+def test_a_score_that_aims_in_its_own_way_is_scanned_in_full(pairs):
+    class Own(Targeted):
+        def aim(self, values, study, model, side):
+            return Blind("gamma").aim(values, study, model, side)
+
+    assert Targeted().aims_smoothly
+    for scores in (Own(), Targeted(Blind("gamma"))):
+        assert not scores.aims_smoothly
+        analysis = Analysis(pairs, Rosenbaum(2), null=SharpNull(scores=scores))
+        assert analysis.sensitivity_value() == approx(1.3)

@@ -4,7 +4,9 @@ The law is tilted by ``exp(t T)`` until the observed total is typical. A small t
 known factor ``exp(K(t) - t observed)`` times an expectation of ordinary size.
 """
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
@@ -34,12 +36,25 @@ class Law:
 
     def __init__(self, total: Total, chances: Floats, *, rough: bool = False) -> None:
         groups, self._group_of = _grouped(total, chances)
+        self._on_lattice = total.on_lattice
         means = np.bincount(self._group_of, chances) / groups.counts
         self._chances = means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
         log_odds, log_norm = fitted_odds(groups, self._chances, 1e-11)
         self._law, log_tilted = _saddlepoint(groups, log_odds, total.observed)
-        self._series = series = invert(self._law, on_lattice=total.on_lattice, rough=rough)
-        self.log_bound = log_tilted + series.log_mass - log_norm - self._law.t * total.observed
+        self._exponent = log_tilted - log_norm - self._law.t * total.observed
+        self._invert(rough=rough)
+
+    def final(self) -> Self:
+        """The same law, with any work that was left out."""
+        if self.is_final:
+            return self
+        other = copy.copy(self)
+        other._invert(rough=False)
+        return other
+
+    def _invert(self, *, rough: bool) -> None:
+        self._series = series = invert(self._law, on_lattice=self._on_lattice, rough=rough)
+        self.log_bound = self._exponent + series.log_mass
         self.tail = math.exp(min(math.log(series.expectation) + self.log_bound, 0.0))
         self.is_exact = series.floor == EXACT
         self.is_final = series.is_final

@@ -164,8 +164,7 @@ class _Search:
         """
         sets = self.draws.sets
         law = self.law(chances, rough=True)
-        best, top = law, chances
-        has_moved = np.zeros(len(sets), dtype=bool)
+        best, has_moved = law, np.zeros(len(sets), dtype=bool)
         for _ in range(2 * _MOST_STEPS):
             slopes = law.influence().clip(-_STEEPEST, _STEEPEST)
             if (best.is_final and best.tail >= enough) or not (
@@ -180,9 +179,8 @@ class _Search:
             chosen = np.where(worthwhile, gains, -np.inf).argmax()
             has_moved[chosen], chances = True, chances + step * (sets.index == chosen)
             law = self.law(chances, rough=True)
-            if law.tail > best.tail:
-                best, top = law, chances
-        return best if best.is_final else self.law(top)
+            best = law if law.tail > best.tail else best
+        return best.final()
 
     def peak(
         self, chances: Floats, enough: float, gain: float, rough: Law | None = None
@@ -190,7 +188,7 @@ class _Search:
         """Climb on the rough tail, and then on the final one if the two differ much."""
         rough = rough or self.law(chances, rough=True)
         rough, top = self.climb(rough, chances, enough, gain, rough=True)
-        law = rough if rough.is_final else self.law(top)
+        law = rough.final()
         if law.tail > 0.95 * rough.tail or gain == _SMALL_GAIN or self.is_stratified:
             return law, top
         return self.climb(law, top, enough, gain, rough=False)
@@ -205,7 +203,7 @@ class _Search:
         rules = [self.newton_step] + [self.linear_step] * (gain < _SMALL_GAIN)
         for _ in range(_MOST_STEPS):
             if law.tail >= enough:
-                final = law if law.is_final else self.law(chances)
+                final = law.final()
                 if final.tail >= enough:
                     return final, chances
             weights = self.scores(law.influence().clip(-_STEEPEST, _STEEPEST))
