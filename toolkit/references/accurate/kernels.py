@@ -154,11 +154,12 @@ def transform(
     phases, turns = np.empty(len(x), np.complex128), np.empty(len(x), np.complex128)
     factors, masses = np.empty(len(drawn), np.complex128), np.empty(len(drawn))
     values, reached = np.zeros(len(weights), np.complex128), np.zeros(len(drawn), np.intp)
-    log_mass, sizes = 0.0, counts * q
+    log_mass, sizes, members = 0.0, counts * q, np.zeros(len(drawn), np.intp)
     table = np.empty((_SMALL + 1, _SMALL + 1), np.complex128)
     for i in range(len(drawn)):
         for j in range(edges[i], edges[i + 1]):
             phases[j], turns[j] = 1.0, complex(math.cos(spacing * x[j]), math.sin(spacing * x[j]))
+            members[i] += counts[j]
         masses[i] = 1.0
         if drawn[i] > 1:
             masses[i] = _stratum(groups, i, q, phases, floor, 0j, shares, table).real
@@ -180,7 +181,11 @@ def transform(
                         angle = k * spacing * x[j]
                         phases[j] = complex(math.cos(angle), math.sin(angle))
                     factor += sizes[j] * phases[j]
-            if drawn[i] > 1:
+            if drawn[i] > 1 and members[i] <= _SMALL:  # To go through `_stratum` costs half again.
+                factor = (1 / masses[i]) * _by_recursion(
+                    first, last, counts, members[i], drawn[i], q, phases, 0j, shares, table
+                )
+            elif drawn[i] > 1:
                 # The smaller the product is already, the less this factor's digits matter.
                 needed = floor * masses[i] / math.sqrt(product.real**2 + product.imag**2)
                 factor = _stratum(groups, i, q, phases, needed, 0j, shares, table) * (1 / masses[i])
