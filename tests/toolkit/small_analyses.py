@@ -28,6 +28,7 @@ def analyses():
     strata, large = study(strata_frame(5)), study(frame_of([201], [4], effect=3))
     # Whole numbers make an accurate tail quick.
     counts = study(strata_frame(4).round({"y": 0}))
+    wide = study(frame_of([60], [1]).assign(y=range(60)))
     plain, adaptive = models.Rosenbaum(2), models.CovariateAdaptive(1.5, "e")
     odds, normal = models.StratifiedOdds(1.5), partial(SharpNull, tail="normal")
     for data, model, options in [
@@ -46,6 +47,7 @@ def analyses():
         (strata, odds, {"null": NeymanNull(reference="normal")}),
         (strata, models.StratifiedAssignments(2), {}),
         (large, odds, {}),
+        (wide, plain, {"null": SharpNull(tail="accurate")}),
         (dose_study(dose_frame([3] * 8)), models.DoseOdds(1.5), {}),
     ]:
         yield Analysis(data, model, **{"null": normal(), "alternative": "greater", **options})
