@@ -45,7 +45,7 @@ def ascend(bracket: Bracket, newton: Newton) -> Iterator[float]:
             yield z
         # Steps that close in from outside would never give a feasible column.
         is_outside = bracket.best is None and gain <= 30 * spare
-        a, b = newton.propose(z, spare / 2, violation if is_outside else 0.0)
+        a, b = newton.propose(z, spare / 2, violation / 4 if is_outside else 0.0)
         # With several tests the excesses must be exact, and their error is the root of this one.
         finest = 0.3 * spare if tests < 2 or bracket.critical is not None else 0.0
         bracket.ask(a, b, min(max(0.01 * gain, finest), 0.02) * newton.deviation, z)
