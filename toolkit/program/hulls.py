@@ -25,14 +25,17 @@ class Step(NamedTuple):
 
 
 class Hulls:
-    """The current point, as a mixture of a few vertices in each set."""
+    """The current point, as a mixture of a few vertices in each set.
+
+    `ceilings` bound each set's objective, for the weights that were last absorbed.
+    """
 
     def __init__(self, edges: Integers, index: Integers, scores: Floats) -> None:
         statistics, units = scores.shape
         sets = len(edges) - 1
         # The optimum mixes at most statistics + 1 vertices; one more is on trial.
         room = statistics + 2
-        self.point = np.zeros(units)
+        self.point, self.ceilings = np.zeros(units), np.zeros(sets)
         self._edges, self._index = edges.view(np.uintp), index.view(np.uintp)
         # A unit's scores lie together, which matters when there are many statistics.
         self._scores = np.ascontiguousarray(scores.T)
@@ -45,9 +48,9 @@ class Hulls:
         """Each set's means and variances at the point, with one column for each statistic."""
         return self._means, self._variances
 
-    def linearize(self, a: Floats, b: Floats) -> Floats:
+    def linearize(self, a: Floats, b: Floats, out: Floats | None = None) -> Floats:
         """Weights whose product with any p is at least the objective, and equal at the point."""
-        weights = np.empty(len(self.point))
+        weights = np.empty(len(self.point)) if out is None else out
         _linearize(self._index, self._scores, self._means, a, b, weights)
         return weights
 
@@ -57,7 +60,7 @@ class Hulls:
         if not vertex.flags.carray:  # Another layout would compile the kernel again.
             vertex = vertex.copy()
         mean, variance = np.zeros(len(b)), np.zeros(len(b))
-        moves = self._edges, self._scores, b, weights, vertex, self.point
+        moves = self._edges, self._scores, b, weights, vertex, self.point, self.ceilings
         return Step(mean, variance, *_absorb(*moves, *state, mean, variance))
 
 
@@ -80,6 +83,7 @@ def _absorb(
     weights: Floats,
     vertex: Floats,
     point: Floats,
+    ceilings: Floats,
     vertices: Floats,
     shares: Floats,
     counts: Integers,
@@ -103,7 +107,8 @@ def _absorb(
             defect = max(defect, -vertex[j])
         defect = max(defect, abs(total - 1))
         count = counts[i]
-        maximum += max(offered, held) if count else offered
+        ceilings[i] = max(offered, held) if count else offered
+        maximum += ceilings[i]
         if count and offered - held <= 1e-15 * size:
             shortfall = max(shortfall, (held - offered) / (size + 1e-300))
             continue

@@ -29,22 +29,26 @@ class InSets:
     """Frank-Wolfe steps as in `SetRegion`, with one call to the model for each row of options."""
 
     def __init__(self, study: Study, menu: Menu, scores: Floats, oracle: Oracle, name: str) -> None:
-        self._entries, self._oracle, self._name = menu.entries, oracle, name
+        self._oracle, self._name = oracle, name
         self._hulls = Hulls(menu.entries.edges, menu.entries.index, scores)
         self._cells = menu.rows * len(study) + menu.units
         self._table = np.zeros((menu.rows.max() + 1, len(study)))
+        # In a large study these cost more to allocate than to fill, so they are used again.
+        self._weights, self._vertex = np.empty((2, len(self._cells)))
 
     def offers(self, a: Floats, b: Floats) -> Iterator[Offer]:
         hulls, table = self._hulls, self._table
         for _ in range(MOST_PASSES):
-            weights = read_only(hulls.linearize(a, b))
+            weights = read_only(hulls.linearize(a, b, self._weights[:]))
             table.ravel()[self._cells] = weights
-            vertex = np.array([self._oracle(read_only(row)) for row in table]).ravel()[self._cells]
+            for row in table:
+                row[:] = self._oracle(read_only(row.copy()))
+            vertex = np.take(table, self._cells, out=self._vertex, mode="clip")
             step = hulls.absorb(vertex, weights, b)
             check_step(step, self._name)
             means, variances = hulls.moments()
             values = means @ a + variances @ b
-            ceilings = np.maximum(self._entries.sum(vertex * weights), values)
+            ceilings = np.maximum(hulls.ceilings, values)
             yield Offer(hulls.point, means, variances, values, ceilings)
             if not step.moved:
                 return
