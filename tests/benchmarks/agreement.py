@@ -13,9 +13,11 @@ import attrs
 import numpy as np
 from joblib import Parallel, delayed
 
-from toolkit import Analysis, SharpNull, SolverError, Study, ToolkitWarning
-from toolkit_balance import Bonferroni
-from toolkit_models import Rosenbaum
+from tests.clusters_and_doses import cluster_frame, cluster_study, dose_frame, dose_study
+from tests.designs import matched_frame, strata_frame, study_of
+from toolkit import Analysis, DataError, NeymanNull, SharpNull, SolverError, Study, ToolkitWarning
+from toolkit_balance import Bonferroni, Univariate
+from toolkit_models import CovariateAdaptive, Rosenbaum, StratifiedAssignments
 
 TOLERANCE = 1e-5
 KINDS = (
@@ -30,6 +32,11 @@ KINDS = (
     "heavy tails",
     "one large set",
     "20 constraints",
+    "strata",
+    "clusters",
+    "doses",
+    "unequal odds",
+    "weak null",
 )
 _COSTLY = {"huge deviate": 0.002, "one large set": 0.01, "20 constraints": 0.03}
 
@@ -39,6 +46,8 @@ def random_analysis(seed, kind=None):
     rng = np.random.default_rng(seed)
     rest = (1 - sum(_COSTLY.values())) / (len(KINDS) - len(_COSTLY))
     kind = kind or str(rng.choice(KINDS, p=[_COSTLY.get(name, rest) for name in KINDS]))
+    if kind in KINDS[KINDS.index("strata") :]:
+        return kind, other_design(kind, seed, rng)
     counts = {"huge deviate": [22_000], "20 constraints": [60, 200]}.get(
         kind, [3, 10, 30, 100, 200]
     )
@@ -91,6 +100,33 @@ def random_analysis(seed, kind=None):
     return kind, analysis
 
 
+def other_design(kind, seed, rng):
+    """An analysis of another design, model or null that both solvers take."""
+    count, effect = int(rng.choice([5, 20, 60])), rng.choice([-2, 0.5, 1.5, 3])
+    gamma, null = 1 + rng.exponential(2), SharpNull(tail="normal")
+    model = StratifiedAssignments(gamma)
+    if kind == "strata":
+        study = study_of(strata_frame(count, seed=seed, effect=effect))
+    elif kind == "doses":
+        study = dose_study(dose_frame(rng.integers(2, 5, count), seed, effect=effect))
+    elif kind == "clusters":
+        each = int(rng.integers(2, 5))
+        treated = int(rng.integers(1, each))
+        study = cluster_study(cluster_frame(count, seed, each=each, treated=treated, effect=effect))
+    else:
+        frame = matched_frame(2 * count, seed=seed, effect=effect)
+        study = study_of(frame.assign(e=1 / (1 + np.exp(-frame["w"] / 2))))
+        model = CovariateAdaptive(gamma, "e") if kind == "unequal odds" else Rosenbaum(gamma)
+        null = (
+            NeymanNull(weights=str(rng.choice(["units", "sets"]))) if kind == "weak null" else null
+        )
+    balance = Univariate("x", rng.choice([0.005, 0.04])) if rng.random() < 0.8 else None
+    side = str(rng.choice(["two-sided", "greater"]))
+    return Analysis(
+        study, model, balance=balance, null=null, alternative=side, solver="decomposition"
+    )
+
+
 def compare(seed, kind=None):
     """Return the kind, d*, the solvers' relative difference, and what went wrong if anything."""
     with warnings.catch_warnings():
@@ -100,6 +136,8 @@ def compare(seed, kind=None):
             fast, conic = analysis.test(), attrs.evolve(analysis, solver="conic").test()
         except SolverError as error:
             return kind, math.nan, math.nan, str(error)
+        except DataError:  # In a few sets, a 0/1 score can equal the outcome by chance.
+            return "refused", math.inf, 0.0, None
     if "falsified" in (fast.status, conic.status):
         return kind, math.nan, 0.0, None if fast.status == conic.status else "statuses differ"
     # A negative one-sided deviate is not the program's optimum, which is then 0.
@@ -114,9 +152,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--programs", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.programs)
-    outcomes = Parallel(n_jobs=-1)(delayed(compare)(seed) for seed in seeds)
+    outcomes = Parallel(n_jobs=arguments.jobs)(delayed(compare)(seed) for seed in seeds)
     kinds, values, differences, faults = zip(*outcomes, strict=True)
     for seed, kind, fault in zip(seeds, kinds, faults, strict=True):
         if fault:
@@ -124,7 +163,7 @@ def main():
     print(dict(Counter(kinds)))
     values, failures = np.array(values), sum(map(bool, faults))
     print(f"{np.isnan(values).sum()} falsified, {np.sum(values == 0)} with d* = 0")
-    print(f"largest d* {np.nanmax(values):.0f}")
+    print(f"largest d* {values[np.isfinite(values)].max():.0f}")
     print(f"largest relative difference {np.nanmax(differences):.1e}; {failures} failures")
     sys.exit(bool(failures))
 
