@@ -114,50 +114,59 @@ def _absorb(
             continue
         moved = True
 
-        for j in range(first, last):
-            vertices[count, j] = vertex[j]
-        shares[count, i] = 0.0 if count else 1.0
-        count += 1
-        for v in range(count):
-            mixture[v] = shares[v, i]
-            value = 0.0
+        # Most sets hold one vertex, and gain all the way from it to the new one.
+        bend = 0.0
+        for k in range(statistics if count == 1 else 0):
+            shift = -means[i, k]
             for j in range(first, last):
-                value += vertices[v, j] * weights[j]
-            values[v] = value
-            for k in range(statistics):
-                offsets[v, k] = -means[i, k]
+                shift += vertex[j] * scores[j, k]
+            bend += b[k] * shift * shift
+        if count == 0 or (count == 1 and offered - held >= 2 * bend):
             for j in range(first, last):
-                chance = vertices[v, j]
-                for k in range(statistics):
-                    offsets[v, k] += chance * scores[j, k]
-        _best_mixture(values, offsets, b, mixture, count, system)
-
-        kept = 0
-        for j in range(first, last):
-            point[j] = 0.0
-        for v in range(count):
-            if mixture[v] > 0:
+                point[j] = vertices[0, j] = vertex[j]
+            shares[0, i], counts[i] = 1.0, 1
+        else:
+            for j in range(first, last):
+                vertices[count, j] = vertex[j]
+            shares[count, i] = 0.0
+            count += 1
+            for v in range(count):
+                mixture[v] = shares[v, i]
+                value = 0.0
                 for j in range(first, last):
-                    point[j] += mixture[v] * vertices[v, j]
-                    vertices[kept, j] = vertices[v, j]
-                shares[kept, i] = mixture[v]
-                kept += 1
-        if kept == room:  # Only rounding can fill the room; start again from the point itself.
+                    value += vertices[v, j] * weights[j]
+                values[v] = value
+                for k in range(statistics):
+                    offsets[v, k] = -means[i, k]
+                for j in range(first, last):
+                    chance = vertices[v, j]
+                    for k in range(statistics):
+                        offsets[v, k] += chance * scores[j, k]
+            _best_mixture(values, offsets, b, mixture, count, system)
+
+            kept = 0
             for j in range(first, last):
-                vertices[0, j] = point[j]
-            shares[0, i], kept = 1.0, 1
-        counts[i] = kept
+                point[j] = 0.0
+            for v in range(count):
+                if mixture[v] > 0:
+                    for j in range(first, last):
+                        point[j] += mixture[v] * vertices[v, j]
+                        vertices[kept, j] = vertices[v, j]
+                    shares[kept, i] = mixture[v]
+                    kept += 1
+            if kept == room:  # Only rounding can fill the room; start again from the point itself.
+                for j in range(first, last):
+                    vertices[0, j] = point[j]
+                shares[0, i], kept = 1.0, 1
+            counts[i] = kept
 
         for k in range(statistics):
-            means[i, k] = variances[i, k] = 0.0
-        for j in range(first, last):
-            chance = point[j]
-            for k in range(statistics):
-                means[i, k] += chance * scores[j, k]
-        for j in range(first, last):
-            chance = point[j]
-            for k in range(statistics):
-                variances[i, k] += chance * (scores[j, k] - means[i, k]) ** 2
+            mean = variance = 0.0
+            for j in range(first, last):
+                mean += point[j] * scores[j, k]
+            for j in range(first, last):
+                variance += point[j] * (scores[j, k] - mean) ** 2
+            means[i, k], variances[i, k] = mean, variance
     for i in range(len(counts)):
         for k in range(statistics):
             total_mean[k] += means[i, k]

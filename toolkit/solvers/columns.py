@@ -79,8 +79,8 @@ class Mixture:
         self.excess, self.variance = excess, variance
 
     def allocation(self) -> Allocation:
-        point = np.zeros_like(self._points[0])
-        for share, column in zip(self._shares, self._points, strict=True):
+        point = self._shares[0] * self._points[0]
+        for share, column in zip(self._shares[1:].tolist(), self._points[1:], strict=True):
             if share:
                 point += share * column
         return Allocation(point, self.excess, self.variance)
