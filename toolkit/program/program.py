@@ -69,7 +69,7 @@ class Program:
         0 for a two-sided test, and 1 or -1 for one that bounds only ``side * e``. A solver meets
         the second kind only if it sets `Solver.one_sided_tests`.
     lean : float
-        A hint: its sign is that of the outcome's excess without bias, and 0 means unknown.
+        A hint: roughly the outcome's excess without bias, or 0 if that is unknown.
 
     Examples
     --------

@@ -80,6 +80,10 @@ class Decomposition(Solver):
         bracket = Bracket(pricing, self.tolerance, critical, a, b)
         newton = Newton(pricing, curvature)
         bracket.ask(a, b, 1e-2 if tests or b[0] > TIE_BREAK else 0.0)
+        if not known and program.lean and a[0] * (pricing.latest.excess[0] - program.lean) > 1e-3:
+            # No bias at all does better, which is odd. If the oracle works backwards, its answer
+            # for the other side lets the region notice.
+            program.region.support(-a, b, 1.0)
         steps = ascend(bracket, newton)
         estimate = next(steps, None)
         if bracket.best is None:

@@ -9,7 +9,16 @@ from pytest import approx
 
 from tests.benchmarks.agreement import KINDS, compare
 from tests.designs import matched_frame, study_of
-from toolkit import Analysis, Decomposition, NeymanNull, SharpNull, SolverError, Study
+from toolkit import (
+    Analysis,
+    Decomposition,
+    NeymanNull,
+    PluginError,
+    SensitivityModel,
+    SharpNull,
+    SolverError,
+    Study,
+)
 from toolkit_balance import Bonferroni, Univariate
 from toolkit_models import Rosenbaum
 
@@ -179,3 +188,17 @@ def test_a_curve_does_not_depend_on_the_order_of_its_gammas(study, alternative):
     alone = [max(analysis.at(gamma=gamma).test().deviate, 0) for gamma in gammas]
     warm = analysis.curve(gammas).to_frame().set_index("gamma")["deviate"].clip(lower=0)
     assert warm[gammas].tolist() == approx(alone, rel=1e-6, abs=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.parametrize("coupled", [False, True])
+def test_an_oracle_that_minimises_is_caught_on_any_side(study, coupled, alternative):
+    @attrs.frozen
+    class Backwards(SensitivityModel):
+        couples_sets = coupled
+
+        def oracle(self, weights, study):
+            return Rosenbaum(2).oracle(-weights, study)
+
+    with pytest.raises(PluginError, match="must maximise"):
+        Analysis(study, Backwards(), alternative=alternative).test()
