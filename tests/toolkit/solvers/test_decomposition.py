@@ -43,8 +43,10 @@ def test_agrees_with_conic_on_random_programs(kind):
 
 def test_converges_when_the_variance_nearly_vanishes():
     # At gamma 1e6 this program's optimum lies within 1e-6 of a vertex with almost no variance.
-    kind, value, _, fault = compare(544)
-    assert (kind, fault) == ("gamma 1e6", None)
+    rng = np.random.default_rng(544)
+    rng.random()  # The draw that chose this kind, however many kinds there are now.
+    _, value, _, fault = compare(rng, "gamma 1e6")
+    assert fault is None
     assert 0 < value < 1e-3
 
 
