@@ -63,6 +63,7 @@ nav:
       - Contributing: contributing.md
   - Methods and evidence:
       - The method: method.md
+      - Whole analyses compared: pipelines.md
       - Sensitivity models: models.md
       - Strata: strata.md
       - Scores that resist bias: scores.md
@@ -71,6 +72,7 @@ nav:
       - Blocks and matching: design-evidence.md
       - Balance after matching: after-matching.md
       - Balance constraints: balance-evidence.md
+      - The weak null: weak-null-evidence.md
       - Composite nulls: outcomes-evidence.md
       - Clusters, doses, instruments: treatments-evidence.md
       - Joint tests, evidence factors: joint-evidence.md

@@ -30,7 +30,7 @@ for column, names in labels.items():
 frame = frame[["seqn", "quit", "gain", *covariates]].copy()
 
 # 2. The design
-frame["block"] = block(frame, covariates)
+frame["block"] = block(frame, covariates, size=32)
 frame["e"] = propensity_scores(frame, "quit", covariates)
 study = Study.from_frame(frame, "quit", "gain", "block", unit="seqn", drop_missing=True)
 

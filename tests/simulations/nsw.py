@@ -28,7 +28,8 @@ def main():
     print(f"The experiment gives {nsw.groupby('treat')['re78'].mean().diff()[1]:.0f}.")
     frame = pd.concat([nsw[nsw["treat"] == 1], cps], ignore_index=True)
     frame["e"] = propensity_scores(frame, "treat", NAMES)
-    frame["block"], frame["match"] = block(frame, NAMES), full_match(frame, "treat", NAMES)
+    frame["block"] = block(frame, NAMES, size=32)
+    frame["match"] = full_match(frame, "treat", NAMES)
     rows = {}
     for name, (sets, null) in ANALYSES.items():
         model = CovariateAdaptive(1, "e") if sets == "block" else Rosenbaum(1)

@@ -36,7 +36,7 @@ COMPARED = [
 ]
 CONSTRAINED = [(*RECOMMENDED[:3], "yes"), ("blocks of 32", "equal", "flexible", "yes")]
 PARTS = {
-    "compared": (COMPARED, 200),
+    "compared": (COMPARED, 100),
     "constrained": (CONSTRAINED, 100),
     "recommended": ([RECOMMENDED], 500),
 }

@@ -29,10 +29,10 @@ CELLS = {
 # The units in a stratum, how many are treated, and the spread of their log odds.
 STRATA = {
     f"{n} units, {name} bounds": (n, m, spread)
-    for n, m in [(8, 4), (16, 5)]
-    for name, spread in [("equal", 0.0), ("unequal", 0.7)]
+    for n, m in [(8, 4), (16, 5), (32, 11)]
+    for name, spread in [("equal", 0.0), ("unequal", 1.2)]
 }
-STRATA_CELLS = [STRATA, ("uniform", "lognormal", "five-point", "0/1 at 0.05"), [25], (2, 14)]
+STRATA_CELLS = [STRATA, ("uniform", "lognormal", "five-point", "0/1 at 0.05"), [16], (3, 40)]
 NULLS = {
     "auto": SharpNull(scores=Targeted()),
     "accurate": SharpNull(scores=Targeted(), tail="accurate"),
@@ -76,8 +76,11 @@ def strata_cell(design, outcome, sets, gamma):
     y = -np.sort(-DRAWS[outcome](rng, (sets, n)).astype(float))
     overt = spread * (rng.standard_normal(y.shape) + np.linspace(1, -1, n))
     study = Study.from_arrays(np.arange(y.size) % n < m, y.ravel(), np.arange(y.size) // n)
+    scores = Targeted().aim(study.outcome, study, CovariateAdaptive(gamma, expit(overt).ravel()), 1)
+    # Among tied scores, the worst bias favours the units whose odds are highest anyway.
+    order = np.lexsort([-overt, -scores.reshape(y.shape).round(9)])
+    y, overt = (np.take_along_axis(each, order, axis=1) for each in (y, overt))
     model = CovariateAdaptive(gamma, expit(overt).ravel())
-    scores = Targeted().aim(study.outcome, study, model, 1)
     truth = Truth([Block(scores.reshape(y.shape), m, overt)], gamma, rng)
     truth.y = y.ravel()
     labels = dict(zip(CELLS, (design, outcome, sets, gamma), strict=True))

@@ -104,7 +104,7 @@ def methods(design, gamma, alternatives=("greater",)):
 
 
 def main():
-    options = parse_options(__doc__, runs=2000)
+    options = parse_options(__doc__, runs=1000)
     keys = ["design", "sets", "gamma", "effects"]
     cells = product(("pairs", "full"), (30, 100, 500), (1, 3), EFFECTS)
     size = pd.concat(

@@ -150,7 +150,7 @@ def main():
     parts = {part.__name__: part for part in (size, power, adjusted)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=600)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     for part in options.parts:

@@ -67,7 +67,7 @@ def _study_facts(study: Study) -> dict[str, str]:
         # With frequencies or padding, rows are not units.
         if lost and lost + len(study) == lost + len(set(study.rows.tolist())) == len(is_treated):
             facts["Rows left out"] += (
-                f"; in all, {is_treated.sum() - study.treatment.sum():,} treated"
+                f" ({is_treated.sum() - study.treatment.sum():,} of all these were treated)"
             )
     return {"Columns": ", ".join(named), **facts}
 

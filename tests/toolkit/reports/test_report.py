@@ -184,7 +184,7 @@ def test_the_rows_left_out_are_counted_by_reason_and_by_arm():
     with pytest.warns(DataWarning):
         study = Study.from_frame(frame, "arm", "y", "set", treated="drug", drop_missing=True)
     text = words(Analysis(study, NONE).report())
-    assert "1 with a missing value; 3 in sets with one arm; in all, 3 treated" in text
+    assert "1 with a missing value; 3 in sets with one arm (3 of all these were treated)" in text
     assert "treatment 'arm', outcome 'y', with 'drug' as treated" in text
 
 
