@@ -15,8 +15,9 @@ _SETTLED = 0.002  # A relative change. At 0.05 a deviate was 0.01 too high in 20
 _WIDE = 3.0
 _TILTS = ((1.0, 0.25), (-1.0, 0.25), (0.4, 1.0), (-0.4, 1.0), (4.0, 1.0), (-4.0, 1.0))
 # Of units with like scores it pays to favour those whose odds are highest anyway. So further orders
-# add to the score these multiples of the log odds, times the stratum's largest score.
-_LEANS = (0.01, 0.1)
+# add to the score these multiples of the log odds, times the stratum's largest score. In a large
+# stratum it is enough to break ties.
+_LEANS, _TIE_BREAK = (0.01, 0.1), 1e-9
 # A small stratum has at most so many units, and products of odds with at most this logarithm.
 _MOST_UNITS, _LARGEST_LOG = 200, 600
 
@@ -49,11 +50,11 @@ class OddsInStrata(Region):
         self._searched = np.full((2, len(scores)), np.nan)
         reach = self._treated * np.log(top / bottom) + sets.sizes
         self._is_small = (sets.sizes <= _MOST_UNITS) & (reach <= _LARGEST_LOG)
-        # Without room or without scores, as most are when scores are targeted, any odds will do.
         self._room = np.minimum(np.log(sets.max(high / low)) / _WIDE, 1.0)
+        # In a stratum with no room or no scores any odds will do, so it is visited only once.
         self._is_open = (self._room > 0) & (sets.max(np.abs(centred).sum(axis=0)) > 0)
         self._is_unseen = ~self._is_open
-        self._lean = sets.centre(np.log(low * high)) / 2 * self._is_small[sets.index]
+        self._lean = sets.centre(np.log(low * high)) / 2
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
         weights, sets = np.array([a, b], dtype=float), self._sets
@@ -66,24 +67,26 @@ class OddsInStrata(Region):
         self._searched = self._searched if is_warm else weights
         self._improve(self._is_unseen, linear[:0], weights, least_gains)
         self._found[:, 0], self._is_unseen[:] = -np.inf, False
-        self._improve(self._is_open, linear[:0] if is_warm else linear, weights, least_gains)
-        for strata, keys in () if is_warm else self._further_starts(linear, curved, size, bend):
+        starts = self._starts(linear, curved, size, bend)
+        for strata, keys in [(self._is_open, linear[:0])] if is_warm else starts:
             self._improve(self._is_open & strata, keys, weights, least_gains)
         totals = self._found[:, 1:].sum(axis=0)
         means, variances = totals[1:].reshape(2, -1)
         found = Allocation(self._units[:, 1].copy(), self._observed - means, variances)
         return found, found.value(a, b) - min(2 * totals[0], tolerance)
 
-    def _further_starts(
+    def _starts(
         self, linear: Floats, curved: Floats, size: Floats, bend: Floats
     ) -> Iterator[tuple[Booleans, Floats]]:
-        """Other orders of the units, each with the strata in which it is worth trying."""
+        """Orders of the units, each with the strata in which it is worth trying."""
         lean = self._lean * size[self._sets.index]
-        if (is_unequal := self._sets.max(lean) > 0).any():
+        linear = linear + _TIE_BREAK * lean
+        yield self._is_open, linear
+        if (is_unequal := self._is_small & (self._sets.max(lean) > 0)).any():
             yield from ((is_unequal, linear + share * lean) for share in _LEANS)
         for tilt, share in _TILTS:
             if (is_bent := self._room * bend > share * size).any():
-                yield is_bent, linear + tilt * curved + _LEANS[0] * lean
+                yield is_bent, linear + tilt * curved
 
     def _improve(self, strata: Booleans, keys: Floats, weights: Floats, gains: Floats) -> None:
         from toolkit_models.kernels import large_strata, small_strata
