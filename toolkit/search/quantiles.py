@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+import attrs
 import numpy as np
 
 from toolkit.errors import UnsupportedError
@@ -37,8 +38,11 @@ def limits(
     for rank in ranks:  # All are checked before any is searched.
         check_count("rank", rank)
         nulls.append(vary(null.null, rank=int(rank)).bind(null.study, null.alternative))
+    # Fresh testers carry no prices from another rank, so each row is that rank's own interval.
     return [
         {"rank": each.null.rank, "quantile": each.null.rank / units}
-        | confidence_interval(testers, model, each, confidence_level)._asdict()
+        | confidence_interval(
+            [*map(attrs.evolve, testers)], model, each, confidence_level
+        )._asdict()
         for each in tracked(nulls, "Quantiles")
     ]

@@ -143,10 +143,8 @@ def test_the_band_is_each_ranks_interval_and_holds_the_true_quantiles():
     truth = np.sort(effects, axis=None)[band["rank"] - 1]
     assert band["rank"].tolist() == [1, *range(10, 201, 10)]
     assert ((band["low"] < truth) & (truth < band["high"])).all()
-    # Each search ends its own bracket of the same jump, a millionth of the natural step wide.
-    width = 1e-6 * EffectQuantile().effect_scale(study)[1]
-    low, high = (analysis.at(rank=rank).confidence_interval(0.9) for rank in (190, 10))
-    assert (band["low"][-2], band["high"][1]) == approx((low.low, high.high), abs=width)
+    assert band["low"][-2] == approx(analysis.at(rank=190).confidence_interval(0.9).low)
+    assert band["high"][1] == approx(analysis.at(rank=10).confidence_interval(0.9).high)
     lower, upper = band.plot().lines[:2]
     assert lower.get_ydata()[-1] == band["low"][-1] < np.inf
     assert upper.get_ydata()[0] == band["high"][0] < np.inf
