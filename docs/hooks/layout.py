@@ -12,9 +12,10 @@ REMOTE = re.compile(r'<(?:script|img|link|iframe)\b[^>]*\b(?:src|href)="((?:http
 TABLE = re.compile(r"<table>.*?</table>", re.DOTALL)
 ROW = re.compile(r"<tr>.*?</tr>", re.DOTALL)
 CELL = re.compile(r"<t[hd]\b[^>]*>(.*?)</t[hd]>", re.DOTALL)
+CODE = re.compile(r"<code\b.*?</code>", re.DOTALL)
 TAG = re.compile(r"<[^>]*>")
 # A heading or a table that was run into a paragraph, for want of a blank line.
-STRAY_MARKDOWN = re.compile(r"<p>(?:(?!</p>|<code).)*?(\s##+ .{0,40}|\| ---)", re.DOTALL)
+STRAY_MARKDOWN = re.compile(r"\s##+ .{0,40}|\| ---")
 
 # In pixels, as Chromium draws the site in a window that is 1,200 wide.
 COLUMN, CHARACTER, PADDING = 910, 7, 15
@@ -24,7 +25,7 @@ def on_post_page(output: str, *, page: Page, **_: object) -> None:
     name = page.file.src_uri
     for address in REMOTE.findall(output):
         log.warning(f"{name} loads {address}, but the site must work with no network.")
-    for stray in STRAY_MARKDOWN.findall(output):
+    for stray in STRAY_MARKDOWN.findall(CODE.sub("", output)):
         log.warning(f"{name}: {stray!r} is inside a paragraph. Put a blank line before it.")
     for table in TABLE.findall(output):
         rows = [[_text(cell) for cell in CELL.findall(row)] for row in ROW.findall(table)]

@@ -4,6 +4,7 @@ import ast
 import re
 import runpy
 import sys
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import pytest
@@ -117,6 +118,21 @@ def test_the_pages_that_the_readme_and_the_source_name_exist():
     assert ("index.md", "") in named
     assert [page for page, _ in named if not (DOCS / page).exists()] == []
     assert [(page, at) for page, at in named if at and at not in anchors(DOCS / page)] == []
+
+
+@pytest.mark.parametrize(
+    ("html", "complaint"),
+    [
+        ('<script src="https://example.invalid/a.js"></script>', "no network"),
+        (f"<table><tr>{'<td>decomposition</td>' * 9}</tr></table>", "would scroll"),
+        ("<p>Run <code>pytest</code>. ## A heading</p>", "inside a paragraph"),
+    ],
+)
+def test_the_build_complains_of_a_page_that_would_look_wrong(html, complaint, caplog):
+    pytest.importorskip("mkdocs", reason="It comes with the docs extra.")
+    check = runpy.run_path(DOCS / "hooks" / "layout.py")["on_post_page"]
+    check(html, page=SimpleNamespace(file=SimpleNamespace(src_uri="page.md")))
+    assert complaint in caplog.text
 
 
 def test_the_college_example_prints_four_analyses(shared, capsys, monkeypatch):
