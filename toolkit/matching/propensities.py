@@ -14,7 +14,7 @@ from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
 from toolkit.validators import as_names
 
-# These were chosen by the size and power of whole analyses: see docs/recommended.md. Unless the
+# These were chosen by the size and power of whole analyses: see docs/pipelines.md. Unless the
 # penalty grows with the covariates, the fit separates the arms and leaves no power.
 _PRODUCT_SCALE, _FEW_COVARIATES = 1.0, 5
 _MOST_NUMBERS = 20_000_000  # In the matrix of terms that is fitted.

@@ -1,1 +1,1 @@
-"""Neyman's weak null and its three methods. docs/weak-null.md gives the arguments."""
+"""Neyman's weak null and its three methods. docs/weak-null-evidence.md gives the arguments."""

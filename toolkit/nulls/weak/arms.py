@@ -1,4 +1,4 @@
-"""The weak null's term in a stratum, as a function of the odds. docs/weak-null.md derives it.
+"""The weak null's term in a stratum, by the odds. docs/weak-null-evidence.md derives it.
 
 A unit's *factor* is the inverse of its odds of being in the stratum's smaller arm if it is in that
 arm, and those odds themselves if it is not.
