@@ -23,6 +23,7 @@ from toolkit_models import CovariateAdaptive, StratifiedOdds
 RECOMMENDED = ("blocks of 32", "fitted", "flexible", "no")
 COMPARED = [
     ("full match", "equal", "linear", "no"),
+    ("full match", "equal", "flexible", "no"),
     ("full match", "fitted", "flexible", "no"),
     ("pair match", "fitted", "flexible", "no"),
     ("blocks of 32", "equal", "linear", "no"),
