@@ -1,6 +1,6 @@
 """The weak null in strata: its size at the worst-case truth, its power, and adjustment.
 
-python -m tests.simulations.weak_strata [size] [power] [adjusted]
+python -m tests.simulations.weak_strata [size] [closer] [power] [adjusted]
 """
 
 import argparse
@@ -97,6 +97,18 @@ def size(options):
         show(f"The larger of gammas 1 and 4: {column}", largest)
 
 
+def closer(options):
+    """The cells that `size` puts highest at 0.01, with eight times the runs."""
+    suspects = [
+        ((40, 8, 15), "skewed effects"),
+        ((100, 50, 5), "skewed effects"),
+        ((100, 50, 5), "constant"),
+    ]
+    cells = [(*each, gamma, "unequal", 8 * options.runs) for each in suspects for gamma in (1, 4)]
+    table = pd.DataFrame(in_parallel(lambda cell: size_cell(*cell), cells, n_jobs=options.jobs))
+    show("The larger of gammas 1 and 4", table.groupby(["strata", "outcome"])[[0.05, 0.01]].max())
+
+
 def power(options):
     rows = []
     for size, run in product((4, 8, 16, 32, 64, 120, 960), range(20)):
@@ -147,7 +159,7 @@ def adjusted(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (size, power, adjusted)}
+    parts = {part.__name__: part for part in (size, closer, power, adjusted)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--runs", type=int, default=600)
