@@ -160,7 +160,7 @@ def test_a_large_stratum_loses_little_to_the_sharp_null():
 
 @pytest.mark.parametrize("cell", [((16, 8, 30), "uneven", 1), ((1000, 50, 1), "rare events", 4)])
 def test_size_on_a_slice_of_the_simulation(cell):
-    assert size_cell(*cell, runs=200)[0.05] <= 0.065
+    assert size_cell(*cell, "equal", runs=200)[0.05] <= 0.065
 
 
 @pytest.mark.parametrize(
