@@ -90,7 +90,7 @@ def test_the_real_study_is_its_script_and_prints_what_the_page_shows(capsys):
     shown = ast.parse(joined(REAL_STUDY, "python")).body
     assert list(map(ast.unparse, shown)) == list(map(ast.unparse, statements))
 
-    with pytest.warns(DataWarning, match="95 of 1629|7 of 1566"):
+    with pytest.warns(DataWarning, match="63 of 1629|7 of 1566"):
         runpy.run_path(script)
     assert capsys.readouterr().out == joined(REAL_STUDY, "output")
     for picture in ("quit-smoking-balance.png", "quit-smoking.png"):
