@@ -10,9 +10,7 @@ from toolkit_models.arrays import Booleans, Floats
 _SETTLED = 0.002  # A relative change. At 0.05 a deviate was 0.01 too high in 20,000 units.
 # Favouring a unit of chance p adds to the variance about 1 - 2p times its squared score. These
 # values of 1 - 2p give further orders from which to start. Each is tried where the variance's part
-# in the objective is more than so large a share of the mean's; or a larger share, in proportion,
-# if no log odds have this much room, for then the variance can change little.
-_WIDE = 3.0
+# in the objective is more than so large a share of the mean's.
 _TILTS = ((1.0, 0.25), (-1.0, 0.25), (0.4, 1.0), (-0.4, 1.0), (4.0, 1.0), (-4.0, 1.0))
 # Of units with like scores it pays to favour those whose odds are highest anyway. So further orders
 # add to the score these multiples of the log odds, times the stratum's largest score. In a large
@@ -50,9 +48,8 @@ class OddsInStrata(Region):
         self._searched = np.full((2, len(scores)), np.nan)
         reach = self._treated * np.log(top / bottom) + sets.sizes
         self._is_small = (sets.sizes <= _MOST_UNITS) & (reach <= _LARGEST_LOG)
-        self._room = np.minimum(np.log(sets.max(high / low)) / _WIDE, 1.0)
         # In a stratum with no room or no scores any odds will do, so it is visited only once.
-        self._is_open = (self._room > 0) & (sets.max(np.abs(centred).sum(axis=0)) > 0)
+        self._is_open = sets.max(low < high) & (sets.max(np.abs(centred).sum(axis=0)) > 0)
         self._is_unseen = ~self._is_open
         self._lean = sets.centre(np.log(low * high)) / 2
 
@@ -85,7 +82,7 @@ class OddsInStrata(Region):
         if (is_unequal := self._is_small & (self._sets.max(lean) > 0)).any():
             yield from ((is_unequal, linear + share * lean) for share in _LEANS)
         for tilt, share in _TILTS:
-            if (is_bent := self._room * bend > share * size).any():
+            if (is_bent := bend > share * size).any():
                 yield is_bent, linear + tilt * curved
 
     def _improve(self, strata: Booleans, keys: Floats, weights: Floats, gains: Floats) -> None:
