@@ -39,8 +39,9 @@ class OddsInStrata(Region):
 
     def __init__(self, study: Study, scores: Floats, low: Floats, high: Floats) -> None:
         sets, centred = study.sets, study.sets.centre(scores)
-        self._sets, self._treated = sets, np.array(study.treated_counts)
-        self._observed, self._scores = centred @ study.treatment, centred
+        self._sets, self._observed = sets, centred @ study.treatment
+        self._edges, self._treated = np.array(sets.edges), np.array(study.treated_counts)
+        self._scores, self._squares = centred, centred**2
         top, bottom = np.sqrt(sets.max(high)), np.sqrt(-sets.max(-low))
         low, high = (each / (top * bottom)[sets.index] for each in (low, high))
         self._units = np.column_stack([low, low, low, high, *centred])
@@ -55,7 +56,7 @@ class OddsInStrata(Region):
 
     def support(self, a: Floats, b: Floats, tolerance: float) -> tuple[Allocation, float]:
         weights, sets = np.array([a, b], dtype=float), self._sets
-        linear, curved = weights[0] @ self._scores, weights[1] @ self._scores**2
+        linear, curved = weights[0] @ self._scores, weights[1] @ self._squares
         size, bend = sets.max(np.abs(linear)), sets.max(curved)
         least_gains = np.maximum(tolerance / 50 / len(linear), 1e-13 * (size + bend))
         # Once a solve's weights settle, the worst odds stay on the peaks that they are on.
@@ -88,7 +89,7 @@ class OddsInStrata(Region):
     def _improve(self, strata: Booleans, keys: Floats, weights: Floats, gains: Floats) -> None:
         from toolkit_models.kernels import large_strata, small_strata
 
-        given = np.array(self._sets.edges), self._treated, self._units, keys, weights, gains
+        given = self._edges, self._treated, self._units, keys, weights, gains
         for kernel, is_suited in ((small_strata, self._is_small), (large_strata, ~self._is_small)):
             if len(chosen := np.flatnonzero(strata & is_suited)):
                 kernel.improve(chosen, *given, self._found)
