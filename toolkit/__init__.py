@@ -61,7 +61,7 @@ from toolkit.study.designs.two_arms import MatchedSets, Strata
 from toolkit.study.propensities import propensity_odds
 from toolkit.study.sets import Sets
 from toolkit.study.study import Study
-from toolkit.tables import Summary
+from toolkit.tables import Summary, Tabular
 from toolkit.version import __version__ as __version__
 
 __all__ = [
@@ -124,6 +124,7 @@ __all__ = [
     "StudentizedReference",
     "Study",
     "Summary",
+    "Tabular",
     "ToolkitWarning",
     "UnsupportedError",
     "WeakNull",

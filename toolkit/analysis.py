@@ -158,10 +158,8 @@ class Analysis:
     @property
     def _options(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
-        defaults = {"alternative": "two-sided", "solver": Auto(), "adjust": True}
-        return {
-            name: getattr(self, name) for name, d in defaults.items() if getattr(self, name) != d
-        }
+        plain, names = Analysis(self.study, self.model), ("alternative", "solver", "adjust")
+        return {n: getattr(self, n) for n in names if getattr(self, n) != getattr(plain, n)}
 
     def at(self, **values: Any) -> Analysis:
         """The same analysis at other values of the model's or the null's fields.

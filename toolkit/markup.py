@@ -5,14 +5,16 @@ import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 
 from toolkit.rounding import Figure
 
 Cells = Sequence[Sequence[str]]
 """A table's rows, with its headings first."""
 
-_WIDTH = 88
+_WIDTH, _CELL_WIDTH = 88, 44  # Characters.
+_MOST_ROOMY_COLUMNS = 5  # More would run into the margin of LaTeX's article class.
 _LATEX = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     **{char: f"{{{char}}}" for char in "[]*"},  # They would be options of a line break or an item.
@@ -82,8 +84,8 @@ class Plain(Markup):
         return "\n".join(self._wrap(value, name.ljust(width)) for name, value in facts.items())
 
     def table(self, cells: Cells) -> str:
-        rows = _padded([[self.text(cell) for cell in row] for row in cells], _are_figures(cells))
-        return "\n".join("  ".join(row).rstrip() for row in rows)
+        rows = [[self.text(cell) for cell in row] for row in _folded(cells)]
+        return "\n".join("  ".join(row).rstrip() for row in _padded(rows, _are_figures(cells)))
 
     def bullets(self, items: Iterable[str]) -> str:
         return "\n".join(self._wrap(item, "- ") for item in items)
@@ -129,7 +131,7 @@ class Html(Markup):
 
     def _cell(self, tag: str, text: str, is_right: bool = False) -> str:
         side = "right" if is_right else "left"
-        return f'<{tag} style="text-align: {side}">{self.text(text)}</{tag}>'
+        return f'<{tag} style="text-align: {side}; padding: 0.3em 0.6em">{self.text(text)}</{tag}>'
 
 
 class Markdown(Markup):
@@ -187,7 +189,7 @@ class Latex(Markup):
     def table(self, cells: Cells) -> str:
         right = _are_figures(cells)
         rows = [[_LATEX_HEADINGS.get(cell) or self.text(cell) for cell in cells[0]]]
-        rows += [[self.text(cell) for cell in row] for row in cells[1:]]
+        rows += [[self.text(cell) for cell in row] for row in _folded(cells[1:])]
         head, *body = (" & ".join(row) + r" \\" for row in _padded(rows, right))
         columns = "".join("r" if each else "l" for each in right)
         lines = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
@@ -197,16 +199,31 @@ class Latex(Markup):
         return _environment("itemize", [f"\\item {self.text(item)}" for item in items])
 
     def document(self, blocks: Iterable[str]) -> str:
-        return super().document(
-            _environment("center", [block]) if block.startswith(r"\begin{tabular}") else block
-            for block in blocks
-        )
+        return super().document(map(self._centred, blocks))
+
+    def _centred(self, block: str) -> str:
+        if not (table := re.match(r"\\begin\{tabular\}\{(\w+)", block)):
+            return block
+        is_wide = len(table[1]) > _MOST_ROOMY_COLUMNS
+        return _environment("center", [r"\small\setlength{\tabcolsep}{3pt}"] * is_wide + [block])
 
 
 def one_line(text: str) -> str:
     """Turn line breaks and tabs into spaces, and spell out other characters that do not print."""
     text = re.sub(r"\s*[^\S ]\s*", " ", text)
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def _folded(cells: Cells) -> Iterator[Sequence[str]]:
+    """Continue long text on further rows, since neither a terminal nor a tabular wraps a cell."""
+
+    def lines(cell: str) -> list[str]:
+        if isinstance(cell, Figure) or len(cell) <= _CELL_WIDTH:
+            return [cell]
+        return textwrap.wrap(one_line(cell), _CELL_WIDTH, subsequent_indent="  ")
+
+    for row in cells:
+        yield from zip_longest(*map(lines, row), fillvalue="")
 
 
 def _are_figures(cells: Cells) -> list[bool]:

@@ -51,7 +51,7 @@ _STYLES = {
     "gamma_bar": Style("Gamma bar", figure=as_given),
     **{name: Style("p-value", UP, pvalue_figure) for name in ("pvalue", "p-value")},
     **{f"sensitivity{gap}value": Style("Sensitivity value", DOWN) for gap in " _"},
-    "low": Style("Lower limit", DOWN),
+    **{name: Style("Lower limit", DOWN) for name in ("low", "lower_limit")},
     "high": Style("Upper limit", UP),
     "deviate": Style("Deviate", figure=partial(fixed, decimals=2)),
     **{name: Style(name.title(), figure=_share) for name in ("power", "falsified")},
@@ -210,17 +210,40 @@ class Summary(Document):
 
 @attrs.frozen(eq=False, repr=False)
 class Tabular:
-    """Rows that print as a table. Iterating gives the rows, and ``table["name"]`` a column."""
+    """Rows that print as a table, and paste into a paper with readable headings.
+
+    Iterating gives the rows, and ``table["name"]`` a column. Curves and frontiers are such tables,
+    and a plug-in can return one too, or a subclass that adds a plot.
+
+    Parameters
+    ----------
+    rows : list of dict
+        Each row's cells, by the names of their columns. In text, the columns ``pvalue`` and
+        ``high`` are rounded up, and ``low``, ``lower_limit`` and ``sensitivity_value`` down.
+
+    Examples
+    --------
+    >>> from toolkit import Tabular
+    >>> print(Tabular([{"site": "north_1", "pvalue": 0.04321, "low": 1.239}]).to_markdown())
+    | Site    | p-value | Lower limit |
+    | ------- | ------: | ----------: |
+    | north_1 |   0.044 |        1.23 |
+    """
 
     _rows: Sequence[Row] = attrs.field()
 
     @_rows.validator
     def _check_rows(self, attribute: object, rows: Sequence[Row]) -> None:
+        if not (isinstance(rows, Sequence) and all(isinstance(row, Mapping) for row in rows)):
+            raise TypeError(
+                'rows must be a list of dicts, such as frame.to_dict("records") gives; got '
+                f"{rows!r:.80}."
+            )
         if not rows:
             raise ValueError(f"A {type(self).__name__} needs at least one value to tabulate.")
 
     def to_frame(self) -> Any:
-        """The table as a pandas data frame."""
+        """The table as a pandas data frame, unrounded."""
         return data_frame(self._rows)
 
     def to_markdown(self) -> str:

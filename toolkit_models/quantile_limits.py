@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import attrs
 
-from toolkit import Analysis, progress
+from toolkit import Analysis, Tabular, progress
 from toolkit_models.bias_quantile import BiasQuantile
 
 if TYPE_CHECKING:
@@ -17,15 +17,10 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(eq=False, repr=False)
-class QuantileLimits:
+class QuantileLimits(Tabular):
     """The table of `quantile_limits`, in the columns ``rank``, ``quantile`` and ``lower_limit``."""
 
-    _table: Any
     _alpha: float
-
-    def to_frame(self) -> Any:
-        """The table as a pandas data frame."""
-        return self._table.copy()
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the limits against the quantiles."""
@@ -33,16 +28,10 @@ class QuantileLimits:
             import matplotlib.pyplot as plt
 
             ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
-        ax.plot(self._table["quantile"], self._table["lower_limit"], ".-", color="#0072B2")
+        ax.plot(self["quantile"], self["lower_limit"], ".-", color="#0072B2")
         ax.set_xlabel("Quantile of the sets' hidden biases")
         ax.set_ylabel(rf"{100 * (1 - self._alpha):g}% lower limit for $\Gamma$, if the null holds")
         return ax
-
-    def __repr__(self) -> str:
-        return self._table.to_string(index=False, max_rows=60)
-
-    def _repr_html_(self) -> str:
-        return self._table.to_html(index=False, max_rows=60, border=0)
 
 
 def quantile_limits(
@@ -72,10 +61,9 @@ def quantile_limits(
 
     Returns
     -------
-    table
+    Tabular
         One row a rank, in the columns ``rank`` ($k$), ``quantile`` ($k / I$) and ``lower_limit``
-        ($L_k$). Print it, take a pandas frame from ``to_frame()``, or draw it with
-        ``plot(ax=None)``, which returns the axes.
+        ($L_k$). It also has ``plot(ax=None)``, which returns the axes.
 
     References
     ----------
@@ -93,8 +81,6 @@ def quantile_limits(
     >>> limits.to_frame()["lower_limit"].round(1).tolist()
     [1.0, 4.6, 5.5]
     """
-    import pandas as pd
-
     if not (isinstance(analysis, Analysis) and isinstance(analysis.model, BiasQuantile)):
         raise TypeError(
             "The analysis must be of BiasQuantile, as in Analysis(study, BiasQuantile(1)); "
@@ -116,4 +102,4 @@ def quantile_limits(
                 break  # So is every lower rank.
             advance()
     rows = [{"rank": k, "quantile": k / count, "lower_limit": limits[k]} for k in limits]
-    return QuantileLimits(pd.DataFrame(rows), alpha)
+    return QuantileLimits(rows, alpha)

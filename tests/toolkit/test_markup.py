@@ -12,11 +12,12 @@ from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
 
 from tests.designs import study_of
-from toolkit import Analysis, Summary, gamma_benchmarks
+from toolkit import Analysis, Summary, Tabular, gamma_benchmarks
+from toolkit.matching import standardized_differences
 from toolkit.reports.plots import literal
 from toolkit.rounding import DOWN, UP, fixed, pvalue_figure, significant
 from toolkit_balance import Univariate
-from toolkit_models import FogartyHasegawa, Rosenbaum
+from toolkit_models import BiasQuantile, FogartyHasegawa, Rosenbaum, quantile_limits
 
 NAMES = [
     r"\input{a} 50% #1 & {b_c}^~",
@@ -73,6 +74,22 @@ def test_curves_and_frontiers_paste_with_readable_headings(study, pairs):
     assert f"${np.floor(100 * frontier['gamma_bar'][0]) / 100:.2f}$" in frontier.to_latex()
 
 
+def test_a_plug_ins_table_pastes_with_its_limits_rounded_down(pairs):
+    limits = quantile_limits(Analysis(pairs, BiasQuantile(1)), ranks=len(pairs.sets))
+    head, _, row = (line.strip("| ").split("|") for line in limits.to_markdown().splitlines())
+    assert head[-1].strip() == "Lower limit"
+    assert 0.99 * limits["lower_limit"][0] < float(row[-1]) < limits["lower_limit"][0]
+    with pytest.raises(TypeError, match="list of dicts"):
+        Tabular(limits.to_frame())
+
+
+def test_a_long_label_is_folded_and_keeps_every_word():
+    label = " ".join(f"word{k}" for k in range(30))
+    lines = Tabular([{"name": label, "n": 1}]).to_latex().splitlines()[4:-2]
+    assert max(map(len, lines)) < 60
+    assert " ".join(line.split("&")[0].strip() for line in lines) == label
+
+
 def test_names_stay_text_in_markdown(labelled):
     parser = MarkdownIt().enable(["table", "strikethrough"])
     page = parser.render(labelled.to_markdown())
@@ -102,11 +119,12 @@ def test_latex_escapes_what_it_would_obey(labelled):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles_whatever_the_names(frame, labelled, tmp_path):
-    names = [*NAMES, "BMI ≥ 30, μg/é\n\n\x00β₂"]
+    names = [*NAMES, "BMI ≥ 30, μg/é\n\n\x00β₂", "Had not completed high school " * 4]
     frame = frame.assign(**{name: np.roll(frame["x"], k) for k, name in enumerate(names)})
     analysis = Analysis(study_of(frame), Rosenbaum(1), balance=Univariate(names[0]))
     report = analysis.report([1, 3], benchmarks=gamma_benchmarks(frame, "z", names))
-    body = "\n\n".join(each.to_latex() for each in (report, labelled, analysis.curve([1, 3])))
+    tables = report, standardized_differences(frame, "z", names, "set"), labelled
+    body = "\n\n".join(each.to_latex() for each in (*tables, analysis.curve([1, 3])))
     start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "a.tex").write_text(f"{start}\n{body}\n\\end{{document}}\n", encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-draftmode", "a.tex"]

@@ -278,7 +278,7 @@ class BoundNull:
                 else "Report the test of no effect."
             )
             return (
-                "A constant shift does not suit a 0/1 outcome, so this interval may mislead. "
+                "A constant shift does not suit a 0/1 outcome, so an interval for it may mislead. "
                 + remedy
             )
         return None

@@ -21,6 +21,8 @@ from toolkit.reading.columns.table import Table
 from toolkit.reading.roster import Roster
 from toolkit.validators import as_names
 
+NO_LABEL = "with no set label"
+
 
 @attrs.frozen(eq=False)
 class Enrolment:
@@ -61,7 +63,7 @@ class Enrolment:
         *,
         set_columns: tuple[str, ...] = (),
         filled: Booleans | None = None,
-        no_set: str = "with no set label",
+        no_set: str = NO_LABEL,
         may_repeat: bool = False,
     ) -> Roster:
         """List the units, and warn of what was left out and of what looks wrong.

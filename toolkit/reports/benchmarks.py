@@ -10,10 +10,12 @@ import numpy as np
 from toolkit.errors import DataError, DataWarning, UnsupportedError, first_few, warn
 from toolkit.reading.columns.covariates import encode
 from toolkit.reading.columns.table import Table
+from toolkit.reading.enrolment import NO_LABEL
 from toolkit.reading.selection import read_treatment
 from toolkit.reports.narrative import listed, parameter_figure
 from toolkit.reports.omitted_bias import OddsModel, pieces
 from toolkit.rounding import UP, Figure, fixed
+from toolkit.study.designs.clusters import assigned
 from toolkit.study.study import Study
 from toolkit.tables import Style, Tabular, style_of
 from toolkit.validators import as_names
@@ -43,6 +45,13 @@ class Benchmarks(Tabular):
         for name in self._columns:
             if role := study.role_of(name):
                 raise DataError(f"Column {name!r} is the {role}. Take it out of the benchmarks.")
+        if self._fitted_rows == len(assigned(study)) and _may_have_dropped_rows(study):
+            warn(
+                f"The benchmarks were fitted on {self._fitted_rows:,} rows, as many as the sets "
+                "hold. If matching chose those rows, the benchmarks are far too small: give "
+                "gamma_benchmarks the whole table.",
+                DataWarning,
+            )
 
     def in_words(self, value: float) -> list[str]:
         """Compare the benchmarks with a sensitivity value, and say what they are."""
@@ -75,6 +84,12 @@ class Benchmarks(Tabular):
         if column not in _HEADINGS:
             return style_of(column)
         return Style(_HEADINGS[column], UP, _figure)
+
+
+def _may_have_dropped_rows(study: Study) -> bool:
+    """Whether rows had no set, or the sets are all alike, as `pair_match` leaves them."""
+    is_uniform = study.is_matched.all() and np.ptp(study.sets.sizes) == 0
+    return is_uniform or NO_LABEL in study.left_out
 
 
 def _figure(gamma: float) -> Figure:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def approximations(plan: Plan, values: Sequence[float], analyses: Sequence[Findi
             "intervals' ends": [n for point in found.points for n in point.effects.at_ends],
             "the sensitivity value": found.notes,
         }
-        return _placed(values, found, _approximated, elsewhere)
+        return _placed(values, found, partial(_approximated, plan), elsewhere)
 
     return [_KNOWN_ODDS] * _has_own_odds(plan) + _of_both(*map(of, analyses))
 
@@ -62,10 +63,12 @@ def _of_both(own: list[str], conventional: Sequence[str] = ()) -> list[str]:
     return own + [f"Conventional analysis. {note}" for note in conventional if note not in own]
 
 
-def _approximated(point: Point) -> Iterator[str]:
-    if not point.is_falsified and point.result.tail not in _SOUND_TAILS:
-        tail = "the null's own" if point.result.tail == "custom" else f"the {point.result.tail}"
-        yield f"The p-value comes from {tail} tail, and not from the exact distribution."
+def _approximated(plan: Plan, point: Point) -> Iterator[str]:
+    if not point.is_falsified and (name := point.result.tail) not in _SOUND_TAILS:
+        tail = "the null's own tail" if name == "custom" else f"the {name} tail"
+        if name == "normal" and not (plan.null.null.is_sharp or plan.null.null.is_composite):
+            tail += ", as the null's test may widen it for skewness or rare events"
+        yield f"The p-value comes from {tail}, and not from the exact distribution."
     yield from (*point.notes, *point.effects.warnings)
 
 

@@ -22,7 +22,8 @@ def decimals_of(effects: Sequence[Effects], is_whole: bool) -> int:
         if ends and (span := max(numbers) - min(numbers)) > 1e-5 * max(map(abs, numbers)):
             spans.append(span / 2)
     decimals = decimals_for(min(spans), 2) if spans else decimals_for(max(sizes, default=0), 3)
-    return 0 if is_whole else max(decimals, 0)
+    # Tens and hundreds are shown in full, as counts and sums of money usually are.
+    return 0 if is_whole or -3 < decimals < 0 else decimals
 
 
 def estimates_figure(effects: Effects, decimals: int) -> Figure:

@@ -105,7 +105,7 @@ class Report(Document):
     def _facts(self) -> dict[str, str]:
         facts, seeds = self._plan.facts(), self._plan.seeds()
         if len(self._values) > 1:
-            facts["Model"] += f", and each {self._found[0].parameter} below"
+            facts["Model"] += f", and at each {self._found[0].parameter} in the table"
         facts["Software"] = f"matched-sensitivity {__version__}"
         return facts | {"Seeds": ", ".join(seeds) or "none in the analysis of these sets"}
 
@@ -130,11 +130,12 @@ class Report(Document):
         plan, (found, *plain) = self._plan, self._found
         yield narrative.meaning(found, plan)
         for each in plain:
-            shown = parameter_figure(each.value).replace("inf", "infinite") or "undefined"
-            yield (
-                "The conventional analysis uses all the sets and no constraint. Its sensitivity "
-                f"value is {shown}. {self._binding()}"
+            shown = parameter_figure(each.value).replace("inf", "infinite")
+            value = (
+                f"Its sensitivity value is {shown}." if shown else "It has no sensitivity value."
             )
+            opening = "The conventional analysis uses all the sets and no constraint."
+            yield f"{opening} {value} {self._binding()}".strip()
         if any(falsified := [point.is_falsified for point in found.points]):
             where = caveats.at_values(self._values, found, falsified)
             yield narrative.on_falsification(found, where)
@@ -146,6 +147,8 @@ class Report(Document):
     def _binding(self) -> str:
         found = self._found[0]
         names = [[test.name for test in p.result.constraints if test.binding] for p in found.points]
+        if all(point.is_falsified for point in found.points):
+            return ""
         if not any(names):
             return "No balance constraint binds in the table."
         tests = "; ".join(dict.fromkeys(name for each in names for name in each))

@@ -110,6 +110,8 @@ def _intervals(
             for low, high in pieces if len(pieces) > 1 else [estimates]:
                 part = max(low, estimates.low), min(high, estimates.high)
                 if part[0] <= part[1]:
-                    draw(np.clip(part, *limits), "s-", linewidth=5, markersize=4)
+                    draw(np.clip(part, *limits), "-", linewidth=5)
+            # A square shows an estimate that is one point, and would hide an infinite end's arrow.
+            draw([end for end in estimates if math.isfinite(end)], "s", markersize=4)
 
     return show

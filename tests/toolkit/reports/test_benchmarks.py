@@ -7,7 +7,16 @@ from pytest import approx
 from scipy.special import expit
 
 from tests.designs import study_of
-from toolkit import Analysis, DataError, DataWarning, Study, UnsupportedError, gamma_benchmarks
+from toolkit import (
+    Analysis,
+    DataError,
+    DataWarning,
+    Study,
+    UnsupportedError,
+    gamma_benchmarks,
+    silenced,
+)
+from toolkit.matching import pair_match
 from toolkit_models import Divergence, DoseOdds, Rosenbaum
 
 N = 20_000
@@ -86,6 +95,21 @@ def test_the_order_of_rows_and_covariates_and_their_units_do_not_matter():
 def test_rows_that_matching_chose_are_doubted():
     with pytest.warns(DataWarning, match="give the whole table"):
         gamma_benchmarks({"z": np.tile([1, 0], 200), "a": A[:200].repeat(2)}, "z", ["a"])
+
+
+@pytest.mark.parametrize("keeps_unmatched", [True, False])
+def test_a_report_doubts_benchmarks_of_the_matched_rows_alone(keeps_unmatched):
+    frame = pd.DataFrame({"z": expit(2 * A - 1) > COIN, "a": A, "y": B})[:600]
+    frame["set"] = pair_match(frame, "z", ["a"])
+    matched = frame.dropna()
+    with silenced():
+        study = Study.from_frame(frame if keeps_unmatched else matched, "z", "y", "set")
+    analysis = Analysis(study, Rosenbaum(1))
+    whole, part = (gamma_benchmarks(each, "z", ["a"]) for each in (frame, matched))
+    assert part["gamma"][0] < whole["gamma"][0]
+    analysis.report(benchmarks=whole)
+    with pytest.warns(DataWarning, match="as many as the sets hold"):
+        analysis.report(benchmarks=part)
 
 
 def test_a_report_names_the_benchmarks_that_its_sensitivity_value_does_not_exceed(frame):

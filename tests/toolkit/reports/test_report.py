@@ -135,6 +135,24 @@ def test_a_falsified_gamma_stands_beside_the_conventional_analysis(study):
     assert [text.get_text() for text in report.plot(Figure().subplots()).texts] == ["falsified"]
 
 
+def test_nothing_is_said_of_binding_where_every_gamma_is_falsified(study):
+    text = words(Analysis(study, NONE, balance=Univariate("x")).report([1]))
+    assert "falsified at gamma 1" in text
+    assert "binds" not in text
+
+
+def test_billions_are_not_shown_to_the_searchs_last_digit():
+    study = Study.from_differences(np.random.default_rng(0).normal(3e9, 1e9, 50))
+    _, _, estimate, interval = cells(Analysis(study, NONE).report())[0]
+    assert re.fullmatch(r"\d,\d\d0,000,000", estimate)
+    assert re.fullmatch(r"\d,\d\d0,000,000 to \d,\d\d0,000,000", interval)
+
+
+def test_the_weak_nulls_tail_is_not_called_plainly_normal(study):
+    for null, is_widened in [(NeymanNull(), True), (SharpNull(tail="normal"), False)]:
+        assert ("may widen it" in words(Analysis(study, NONE, null=null).report())) == is_widened
+
+
 def test_a_confidence_set_in_pieces_is_shown_in_pieces():
     analysis = Analysis(WEAK, NONE, null=NeymanNull(dose="d"))
     report, (below, above) = analysis.report(), analysis.confidence_set()

@@ -98,7 +98,7 @@ def _likely_shift(
 
 
 @compiled
-def fitted_odds(groups: Groups, chances: Floats, error: float) -> tuple[Floats, float]:
+def fitted_odds(groups: Groups, chances: Floats) -> tuple[Floats, float]:
     """The log odds that give these chances, and the logarithm of their normalising constant."""
     edges, drawn, counts, _ = groups
     log_odds, log_norm, q = np.log(chances), 0.0, np.empty(len(chances))
@@ -127,7 +127,7 @@ def fitted_odds(groups: Groups, chances: Floats, error: float) -> tuple[Floats, 
                 weighted = counts[j] * chances[j] * (1 - chances[j]) * missed[j]
                 before, overlap = before + weighted * missed[j], overlap + weighted * miss
                 worst, missed[j] = max(worst, abs(got - chances[j])), miss
-            if worst <= error or attempt == 59:
+            if worst <= 1e-11 or attempt == 59:
                 break
             if before > overlap:
                 step = min(max(step * before / (before - overlap), 0.5), 1.0)

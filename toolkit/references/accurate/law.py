@@ -39,7 +39,7 @@ class Law:
         self._on_lattice = total.on_lattice
         means = np.bincount(self._group_of, chances) / groups.counts
         self._chances = means.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        log_odds, log_norm = fitted_odds(groups, self._chances, 1e-11)
+        log_odds, log_norm = fitted_odds(groups, self._chances)
         self._law, log_tilted = _saddlepoint(groups, log_odds, total.observed)
         self._exponent = log_tilted - log_norm - self._law.t * total.observed
         self._invert(rough=rough)
