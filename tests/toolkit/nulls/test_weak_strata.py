@@ -261,3 +261,13 @@ def test_constant_arms_claim_no_more_than_the_sharp_null():
     study = Study.from_arrays(z, 5.0 * z, np.zeros(16))
     result = Analysis(study, StratifiedOdds(1), null=NeymanNull(), alternative="greater").test()
     assert result.pvalue == approx(1 / 12870)
+
+
+@pytest.mark.parametrize(("strata", "size"), [(1, 100), (5, 32)])
+def test_bias_that_cancels_the_outcomes_skewness_lowers_no_p_value(strata, size):
+    units = np.arange(strata * size)
+    z = units % 4 == 0
+    y = 2 * z + 30 * (units == 0) + np.random.default_rng(0).normal(size=len(z))
+    study = Study.from_arrays(z, y, units // size)
+    analysis = Analysis(study, StratifiedOdds(1), null=NeymanNull(), alternative="greater")
+    assert np.diff(analysis.curve([1, 1.5, 2, 3])["pvalue"]).min() > 0

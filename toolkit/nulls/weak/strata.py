@@ -11,7 +11,9 @@ from toolkit.interfaces.descriptions import model_at_extreme
 from toolkit.interfaces.model import SensitivityModel
 from toolkit.nulls.weak.arms import Arms, Form
 from toolkit.nulls.weak.region import WeakRegion
+from toolkit.program.lottery import unit_draws
 from toolkit.program.region import Allocation
+from toolkit.study.designs.draws import Draws
 from toolkit.study.designs.moments import Moments
 from toolkit.study.designs.two_arms import independent_chances
 from toolkit.study.study import Study
@@ -135,16 +137,30 @@ class StrataTerms(WeakRegion):
 
     @cached_property
     def skewness(self) -> float:
-        """That of inverse weighting if no effect varied, and an allowance for effects that do."""
+        """That of inverse weighting if no effect varied, and an allowance for effects that do.
+
+        The worst odds can cancel the outcome's own skewness, but the model allows its middle too.
+        """
         terms, own = np.where(self._large, self._arms.m, 1).sum(), 0.0
-        if self._y.any() and (
-            found := model_at_extreme(self._model, self.study, self._side * self._y)
-        ):
-            draws, chances = found
-            spread = chances * np.where((draws.drawn == 1)[draws.sets.index], 1, 1 - chances)
-            weighted = draws._replace(values=draws.values / spread.clip(min=1e-12))
-            own = abs(weighted.cumulants(chances, math.inf).skewness)
+        if self._y.any():
+            worst = model_at_extreme(self._model, self.study, self._side * self._y)
+            own = max(_weighted_skewness(*law) for law in (worst, self._at_middle()) if law)
         return own + 2 / math.sqrt(terms)
+
+    def _at_middle(self) -> tuple[Draws, Floats]:
+        """Give the outcome's draws, and their chances at the middle of the bounds on the odds."""
+        study, log_odds = self.study, np.empty(len(self.study))
+        log_odds[self._arms.order] = np.log(self._arms.odds).mean(axis=0)
+        # Fixing the number treated spreads the log odds, by about n / (n - 1).
+        log_odds *= (study.sets.sizes / (study.sets.sizes - 1))[study.sets.index]
+        chances = independent_chances(study.sets, study.treated_counts, log_odds)
+        return unit_draws(study, self._y), study.chance_of_treatment(chances)
+
+
+def _weighted_skewness(draws: Draws, chances: Floats) -> float:
+    spread = chances * np.where((draws.drawn == 1)[draws.sets.index], 1, 1 - chances)
+    weighted = draws._replace(values=draws.values / spread.clip(min=1e-12))
+    return abs(weighted.cumulants(chances, math.inf).skewness)
 
 
 def _best_offset(arms: Arms, y: Floats, shares: Floats) -> tuple[Floats, Floats]:
