@@ -214,13 +214,19 @@ def one_line(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def wrapped(label: str, width: int) -> list[str]:
+    """The lines of a label, which is never cut short: labels often differ only at the end."""
+    label = one_line(label)
+    return textwrap.wrap(label, width, subsequent_indent="  ") or [label]
+
+
 def _folded(cells: Cells) -> Iterator[Sequence[str]]:
     """Continue long text on further rows, since neither a terminal nor a tabular wraps a cell."""
 
     def lines(cell: str) -> list[str]:
         if isinstance(cell, Figure) or len(cell) <= _CELL_WIDTH:
             return [cell]
-        return textwrap.wrap(one_line(cell), _CELL_WIDTH, subsequent_indent="  ")
+        return wrapped(cell, _CELL_WIDTH)
 
     for row in cells:
         yield from zip_longest(*map(lines, row), fillvalue="")

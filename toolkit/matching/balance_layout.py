@@ -2,11 +2,10 @@
 
 import math
 import re
-import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 
-from toolkit.markup import Cells, Html, Latex, Markdown, Markup, one_line
+from toolkit.markup import Cells, Html, Latex, Markdown, Markup, wrapped
 from toolkit.rounding import decimals_for, fixed
 from toolkit.tables import Row
 
@@ -35,7 +34,7 @@ def _stacked(rows: Sequence[Row], most_lines: float) -> Sequence[Cells]:
     pages = [[headings]]
     for row in rows:
         numbers = [[when, *figures(row, when)] for when in _WHEN]
-        parts = zip_longest(wrapped(row, _LABEL_WIDTH), numbers)
+        parts = zip_longest(wrapped(str(row["covariate"]), _LABEL_WIDTH), numbers)
         lines = [[label or "", *(cells or [""] * 5)] for label, cells in parts]
         if len(pages[-1]) > 1 and len(pages[-1]) + len(lines) > most_lines:
             pages.append([headings])
@@ -55,12 +54,6 @@ def figures(row: Row, when: str) -> list[str]:
         fixed(difference, 2),
         fixed(ratio, 2),
     ]
-
-
-def wrapped(row: Row, width: int) -> list[str]:
-    """The lines of a row's label, which is never cut short: labels often differ only at the end."""
-    label = one_line(str(row["covariate"]))
-    return textwrap.wrap(label, width, subsequent_indent="  ") or [label]
 
 
 def in_words(sizes: Mapping[str, float]) -> str:

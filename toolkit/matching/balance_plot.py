@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from toolkit.arrays import Floats
-from toolkit.matching.balance_layout import figures, in_words, wrapped
+from toolkit.markup import wrapped
+from toolkit.matching.balance_layout import figures, in_words
 from toolkit.reports.plots import BLUE, GREY, ORANGE, ensure_axes, literal
 from toolkit.tables import Row
 
@@ -27,7 +28,8 @@ _COLUMNS = [("Treated\nmean", 0, 0.72), ("Control\nmean", 1, 0.86), ("Variance\n
 
 
 def plot_balance(rows: Sequence[Row], sizes: Mapping[str, float], ax: Axes | None) -> Axes:
-    labels = [[literal(line.strip()) for line in wrapped(row, _LABEL_WIDTH)] for row in rows]
+    names = (wrapped(str(row["covariate"]), _LABEL_WIDTH) for row in rows)
+    labels = [[literal(line.strip()) for line in name] for name in names]
     heights = np.array([len(lines) + _GAP for lines in labels])
     places, lines = heights[::-1].cumsum()[::-1] - heights / 2, heights.sum() + _HEAD
     if ax is None:

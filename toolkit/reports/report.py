@@ -146,9 +146,9 @@ class Report(Document):
 
     def _binding(self) -> str:
         found = self._found[0]
-        names = [[test.name for test in p.result.constraints if test.binding] for p in found.points]
         if all(point.is_falsified for point in found.points):
             return ""
+        names = [[test.name for test in p.result.constraints if test.binding] for p in found.points]
         if not any(names):
             return "No balance constraint binds in the table."
         tests = "; ".join(dict.fromkeys(name for each in names for name in each))

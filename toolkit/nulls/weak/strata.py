@@ -119,9 +119,12 @@ class StrataTerms(WeakRegion):
         return found, found.value(a, b)
 
     def probabilities(self, point: Floats) -> Floats:
+        return self._chances(point[len(self.study) :])
+
+    def _chances(self, ordered_log_odds: Floats) -> Floats:
         """Those of independent units with these odds, of which the right number are expected."""
         log_odds = np.empty(len(self.study))
-        log_odds[self._arms.order] = point[len(self.study) :]
+        log_odds[self._arms.order] = ordered_log_odds
         return independent_chances(self.study.sets, self.study.treated_counts, log_odds)
 
     def joint_moments(self, study: Study, point: Floats, rows: Floats, sparse: bool) -> Moments:
@@ -149,12 +152,10 @@ class StrataTerms(WeakRegion):
 
     def _at_middle(self) -> tuple[Draws, Floats]:
         """Give the outcome's draws, and their chances at the middle of the bounds on the odds."""
-        study, log_odds = self.study, np.empty(len(self.study))
-        log_odds[self._arms.order] = np.log(self._arms.odds).mean(axis=0)
+        study, log_odds = self.study, np.log(self._arms.odds).mean(axis=0)
         # Fixing the number treated spreads the log odds, by about n / (n - 1).
         log_odds *= (study.sets.sizes / (study.sets.sizes - 1))[study.sets.index]
-        chances = independent_chances(study.sets, study.treated_counts, log_odds)
-        return unit_draws(study, self._y), study.chance_of_treatment(chances)
+        return unit_draws(study, self._y), study.chance_of_treatment(self._chances(log_odds))
 
 
 def _weighted_skewness(draws: Draws, chances: Floats) -> float:
